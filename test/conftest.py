@@ -1,8 +1,15 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
+"""Fixtures for every test file, and the clean-up that keeps one test from affecting the next."""
+
 import pytest
 from migen.fhdl import tracer
+
+from litex_conflation.sim.simulation import Simulation
+from litex_conflation.sim.soc_build import build_system
+from litex_conflation.sim.spool import Spool
+from test.helpers.soc import SOC_SYSTEM
 
 
 @pytest.fixture(autouse=True)
@@ -10,3 +17,17 @@ def _forget_designs():
     """For each new signal, Migen searches a list of all the modules that were ever made."""
     yield
     tracer.classname_to_objs.clear()
+
+
+@pytest.fixture(scope="session")
+def soc_build(tmp_path_factory):
+    return build_system(SOC_SYSTEM, tmp_path_factory.mktemp("soc"))
+
+
+@pytest.fixture
+def soc(soc_build, tmp_path_factory):
+    """A freshly booted `Simulation`, with `soc.console`, `soc.port`, `soc.csr_csv` and `soc.connect()`."""
+    spool = Spool(tmp_path_factory.mktemp("spool")/"events.bin")
+    with Simulation(soc_build, plusargs=[spool.plusarg]) as simulation:
+        simulation.spool = spool
+        yield simulation

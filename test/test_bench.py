@@ -4,8 +4,6 @@
 """`litex_conflation bench`, as a user runs it."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +12,10 @@ import pytest
 from litex_conflation.common import PATTERNS, ConflationError
 from litex_conflation.sim.patterns import make_pattern
 from litex_conflation.sim.run import checked_pages
+from test.helpers.commands import command
+from test.helpers.paths import TRACES
 
-TRACES = Path(__file__).parents[2]/"shared"/"traces"
-SMALL  = ["--key-width", "12", "--schedule", "0-6", "--memory", "onchip"]
-
-
-def command(*words, cwd, **options):
-    return subprocess.run([Path(sys.executable).with_name("litex_conflation"), *map(str, words)], cwd=cwd,
-        capture_output=True, text=True, timeout=3000, **options)
+SMALL = ["--key-width", "12", "--schedule", "0-6", "--memory", "onchip"]
 
 
 def as_csv(keys, weights=None):

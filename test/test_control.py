@@ -11,8 +11,8 @@ from litex_conflation.common import Config
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.protocol import PAGE_ENTRIES, Command, Refusal, State
 from litex_conflation.tracker import Tracker
-from test import systems
-from test.bench_support import TOKEN, count, dense, mixed, open_bench
+from test.helpers import systems
+from test.helpers.bench import TOKEN, count, dense, mixed, open_bench
 
 READY, HELD, SCANNED, FAULT = 1, 2, 4, 8
 

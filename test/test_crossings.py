@@ -14,8 +14,8 @@ from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litex_conflation.common import ToolError
 from litex_conflation.resources import Netlist
-from test.board_fixtures import vcu118_module, vcu118_netlist
-from test.crossings import Crossings, elaborate
+from test.helpers.boards import vcu118_module, vcu118_netlist
+from test.helpers.crossings import Crossings, elaborate
 
 CLOCKS = ["sys_clk", "event_clk", "rldram3_clk"]
 

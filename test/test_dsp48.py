@@ -6,14 +6,13 @@
 import csv
 import json
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from litex_conflation import tools
-from test.queue_bench import MODELS
+from test.helpers.paths import DSP_MODELS, SHARED
 
-RECORDINGS = Path(__file__).parents[2]/"shared"/"dsp48"
+RECORDINGS = SHARED/"dsp48"
 PRIMITIVES = ("DSP48E2", "DSP48E1")
 OUTPUTS    = ("P", "PCOUT", "PATTERNDETECT", "ACOUT", "BCOUT")
 INPUTS     = ("A", "B", "ACIN", "BCIN", "C", "PCIN", "OPMODE", "ALUMODE", "INMODE", "CARRYIN", "CARRYINSEL",
@@ -36,7 +35,7 @@ def simulate(primitive, attributes, rows, folder):
         lines += [f"{name} = 48'h{row.get(name, 0)};" for name in INPUTS]
         lines += [f'#1 CLK = 1; #1 CLK = 0; $display("{" %0h"*len(OUTPUTS)}", dsp.{", dsp.".join(OUTPUTS)});']
     (folder/"tb.v").write_text("\n".join([*lines, "end endmodule\n"]))
-    subprocess.run([tools.require("iverilog"), "-g2012", "-s", "tb", "tb.v", *MODELS],
+    subprocess.run([tools.require("iverilog"), "-g2012", "-s", "tb", "tb.v", *DSP_MODELS],
         cwd=folder, check=True, capture_output=True, timeout=120)
     return subprocess.run([tools.require("vvp"), "-n", "a.out"],
         cwd=folder, capture_output=True, text=True, timeout=120)

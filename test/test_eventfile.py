@@ -10,7 +10,6 @@ import io
 import lzma
 import sys
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,8 +17,8 @@ import pytest
 from litex_conflation.cli.eventfile import add_event_file_options, event_file_arguments
 from litex_conflation.common import UsageError
 from litex_conflation.sim.eventfile import read_events
+from test.helpers.paths import TRACES
 
-TRACES  = Path(__file__).parents[2]/"shared"/"traces"
 KEYS    = [5, 0, 1234, 4294967295]
 WEIGHTS = [1, 1500, 0, 70000]
 PAIRS   = list(zip(KEYS, WEIGHTS, strict=True))

@@ -1,17 +1,20 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
+"""The scripts in examples/, run as a user would run them."""
+
 import random
 import re
 import struct
 import subprocess
 import sys
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
-EXAMPLES = Path(__file__).parent.parent/"examples"
+from test.helpers.paths import ROOT
+
+EXAMPLES = ROOT/"examples"
 
 
 def run(script, *arguments, cwd, status=0):

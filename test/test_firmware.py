@@ -20,9 +20,7 @@ from litex_conflation.sim.simulation import Simulation
 from litex_conflation.sim.soc import SimulatedSoC
 from litex_conflation.sim.soc_build import build_soc
 from litex_conflation.soc import add_tracker
-from test.soc_fixtures import replay, soc, soc_build  # noqa: F401
-
-# ruff: noqa: F811
+from test.helpers.soc import replay
 
 TIMEOUT = 120
 

@@ -24,7 +24,8 @@ from litex_conflation.gen.settings import KEYS, Settings, load_settings
 from litex_conflation.gen.wires import as_wires
 from litex_conflation.host import CSRMap
 from litex_conflation.memory.axi import AXIMemory
-from test.manual_fixtures import ROOT, code_blocks, run_example
+from test.helpers.manual import code_blocks, run_example
+from test.helpers.paths import ROOT
 
 PAGE = "docs/standalone.md"
 TINY = "core: queue\nkey_width: 4\nschedule: 0-2\n"

@@ -5,7 +5,6 @@
 
 import json
 import warnings
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -17,13 +16,13 @@ from litex_conflation.gen.files import write_files
 from litex_conflation.gen.settings import load_settings
 from litex_conflation.memory.axi import AXIMemory
 from litex_conflation.memory.port import table_bytes
-from test.manual_fixtures import code_blocks, run_example
+from test.helpers.manual import code_blocks, run_example
+from test.helpers.paths import DSP_MODELS, ROOT
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore") # It calls itself experimental.
     from cocotb.runner import get_runner
 
-TESTS = Path(__file__).parent
 SMALL = {"key_width": 6, "schedule": "0-2-8", "memory_depth": 8}
 
 
@@ -31,14 +30,14 @@ SMALL = {"key_width": 6, "schedule": "0-2-8", "memory_depth": 8}
 def simulate(tmp_path, monkeypatch):
     """Generates a design, runs these cases on it, and returns the names of those that failed."""
     tools.require("iverilog", hint="the Debian package iverilog")
-    monkeypatch.syspath_prepend(TESTS.parent)
-    monkeypatch.syspath_prepend(TESTS/"cocotb")
+    monkeypatch.syspath_prepend(ROOT)
+    monkeypatch.syspath_prepend(ROOT/"test"/"cocotb")
 
     def run(cases, **keys):
         (tmp_path/"config.yml").write_text(yaml.safe_dump(keys))
         settings = load_settings(tmp_path/"config.yml")
         verilog  = write_files(settings, tmp_path)[0]
-        models   = (tools.PACKAGE/"sim"/"verilog").glob("[Dd][Ss][Pp]48*.v") if "dsp" in settings.config.queue else []
+        models   = DSP_MODELS if "dsp" in settings.config.queue else []
         runner   = get_runner("icarus")
         runner.build(verilog_sources=[verilog, *models], hdl_toplevel=settings.name, build_dir=tmp_path)
         monkeypatch.delenv("PYTEST_CURRENT_TEST") # Or the runner judges the results itself.

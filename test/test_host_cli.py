@@ -20,7 +20,8 @@ import pytest
 from litex_conflation.cli.main import main, make_parser
 from litex_conflation.host import Histogram, LinkError, RemoteBus
 from litex_conflation.sim.eventfile import read_events
-from test.host_fixtures import LOSSY, PLAIN, Server, counted, replay, started
+from test.helpers.host import LOSSY, PLAIN, Server, counted, replay, started
+from test.helpers.manual import code_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore:setDaemon")
 
@@ -177,24 +178,19 @@ def test_faults_show_in_every_view(capsys, tmp_path):
 
 # The manual ---------------------------------------------------------------------------------------
 
-def examples(page, language):
-    text = (Path(__file__).parents[1]/"docs"/page).read_text("utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
-
-
 def test_the_manual(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name, text in zip(("events.txt", "names.csv"), examples("formats.md", "text"), strict=True):
+    for name, text in zip(("events.txt", "names.csv"), code_blocks("docs/formats.md", "text"), strict=True):
         Path(name).write_text(text)
     assert [[array.tolist() for array in chunk] for chunk in read_events("events.txt")] == [[[7, 31], [1500, 64]]]
 
-    code, = examples("host.md", "python")
+    code, = code_blocks("docs/host.md", "python")
     code  = code.replace('"localhost", port=1234', f'"127.0.0.1", port={run.server.port}')
     exec(code.replace("build/sim", str(run.bench.folder)), variables := {})
     assert np.array_equal(variables["dense"], np.bincount(KEYS))
 
     Path("z.npz").write_bytes(Path("h.npz").read_bytes()) # In place of the long simulation.
-    for line in "".join(examples("host.md", "sh")).splitlines():
+    for line in "".join(code_blocks("docs/host.md", "sh")).splitlines():
         _, name, *options = shlex.split(line, comments=True)
         if name == "bench":
             make_parser().parse_args([name, *options])

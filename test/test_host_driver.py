@@ -16,7 +16,7 @@ from litex_conflation.host import BuildMismatchError, BusyError, CoreError, Link
 from litex_conflation.host.snapshot import _decode
 from litex_conflation.protocol import Command, State
 from litex_conflation.sim.system import System
-from test.host_fixtures import LOSSY, PLAIN, Tap, counted, replay, started
+from test.helpers.host import LOSSY, PLAIN, Tap, counted, replay, started
 
 KEYS = np.concatenate([[0, 2**14 - 1], np.random.default_rng(1).zipf(1.2, 12_000)*37 % 2**14])
 

@@ -15,9 +15,7 @@ import pytest
 from litex_conflation.host import BusyError, Histogram, LinkError
 from litex_conflation.host.sequence import source_events
 from litex_conflation.protocol import State
-from test.soc_fixtures import replay, soc, soc_build  # noqa: F401
-
-# ruff: noqa: F811
+from test.helpers.soc import replay
 
 SEED     = 12345
 WATCHDOG = 300

@@ -5,7 +5,6 @@
 
 import dataclasses
 import inspect
-import itertools
 import re
 
 import pytest
@@ -16,13 +15,15 @@ from migen import ClockDomain, Record
 
 from litex_conflation.common import Config
 from litex_conflation.soc import add_tracker
-from test.manual_fixtures import ROOT, code_blocks, run_example
-from test.test_soc import add_small_dram
+from test.helpers.dram import add_small_dram
+from test.helpers.manual import code_blocks, run_example
+from test.helpers.paths import ROOT
 
-PAGE = "docs/integration.md"
+PAGE     = "docs/integration.md"
+EXAMPLES = code_blocks(PAGE, "python")
 
 
-@pytest.mark.parametrize("code", code_blocks(PAGE, "python"), ids=itertools.count())
+@pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
 def test_example(code):
     soc = SoCMini(LatticeECP5Platform("LFE5U-85F-6BG381C", [], toolchain="trellis"), clk_freq=int(50e6))
     soc.crg = LiteXModule()

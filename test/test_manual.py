@@ -14,9 +14,10 @@ import pytest
 
 from litex_conflation.cli.main import make_parser
 from litex_conflation.host import Histogram
-from test.manual_fixtures import ROOT, code_blocks, run_example
-from test.soc_fixtures import SOC_OPTIONS, replay, soc, soc_build  # noqa: F401
-from test.test_bench import command
+from test.helpers.commands import command
+from test.helpers.manual import code_blocks, run_example
+from test.helpers.paths import ROOT
+from test.helpers.soc import SOC_OPTIONS, replay
 
 PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT/"docs").glob("*.md"))]
 HOST  = ("status", "init", "snapshot", "top", "watch", "release")
@@ -43,7 +44,7 @@ def test_links(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if {words[0] for words in commands(page)} - {"gen"}])
-def test_commands(page, soc, tmp_path):  # noqa: F811
+def test_commands(page, soc, tmp_path):
     replay(soc, KEYS)
     for name in ("trace.txt", "my_trace.csv"):
         np.savetxt(tmp_path/name, KEYS, "%d")
@@ -63,7 +64,7 @@ def test_commands(page, soc, tmp_path):  # noqa: F811
             assert result.returncode == 0, (words, result.stderr)
 
 
-def test_the_host_example(soc, tmp_path, monkeypatch):  # noqa: F811
+def test_the_host_example(soc, tmp_path, monkeypatch):
     replay(soc, KEYS)
     monkeypatch.chdir(tmp_path)
     code, = code_blocks("docs/host.md", "python")
@@ -71,7 +72,7 @@ def test_the_host_example(soc, tmp_path, monkeypatch):  # noqa: F811
     assert np.array_equal(Histogram.load("h.npz").to_numpy(), np.bincount(KEYS, minlength=4096))
 
 
-def test_the_simulation_example(soc_build, tmp_path, monkeypatch, capsys):  # noqa: F811
+def test_the_simulation_example(soc_build, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     run_example(*code_blocks("docs/simulation.md", "python"))
     assert capsys.readouterr().out.split()[-1] == "5000"

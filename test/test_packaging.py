@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from test.manual_fixtures import ROOT
-from test.soc_fixtures import SOC_OPTIONS
+from test.helpers.paths import ROOT
+from test.helpers.soc import SOC_OPTIONS
 
 
 def run(*words, cwd):

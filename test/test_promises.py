@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from litex_conflation.protocol import Command, Refusal, State
-from test import systems
-from test.bench_support import count, dense, every_distance, gaps, mixed, open_bench
+from test.helpers import systems
+from test.helpers.bench import count, dense, every_distance, gaps, mixed, open_bench
 
 # Event clocks from a fifth of the memory's to five times it, none of them a simple ratio.
 CLOCKS = [None, 23.7e6, 124.9e6, 377.3e6, 611e6]

@@ -7,16 +7,16 @@ import csv
 import dataclasses
 import random
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
 from litex_conflation.common import QUEUE_KINDS, Config, Schedule, UsageError
 from litex_conflation.queue import ConflationQueue
 from litex_conflation.queue.dsp48 import DSP48Segment
-from test.queue_bench import Bench, Clock, conflate, framed, workout
+from test.helpers.paths import TRACES
+from test.helpers.queue import Bench, Clock, conflate, framed, workout
 
-FLOW_BYTES = Path(__file__).parents[2]/"shared"/"traces"/"flow_bytes.csv"
+FLOW_BYTES = TRACES/"flow_bytes.csv"
 
 KINDS = {
     **{kind: {"queue": kind} for kind in QUEUE_KINDS},

@@ -5,14 +5,15 @@
 
 import json
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 
 import pytest
 from migen import Module, Signal
 
 from litex_conflation.cli.main import main
 from litex_conflation.common import Config
-from litex_conflation.resources import Netlist, synthesise, synthesise_queue, to_verilog
+from litex_conflation.resources import synthesise, synthesise_queue, to_verilog
+from test.helpers.netlists import cascade_lengths
 
 # Sizes --------------------------------------------------------------------------------------------
 
@@ -56,52 +57,30 @@ def test_without_yosys_it_says_so(monkeypatch, capsys):
     Config(queue="dsp48e1", schedule="0-6-36", segment=10, fanout=4, ab_cascade=3),
 ], ids=lambda config: config.queue)
 def design(request):
-    """The configuration, its netlist, its DSP slices, and the cell and pin of each load of a net."""
+    """The configuration, its netlist, and its DSP slices."""
     netlist = synthesise_queue(request.param)
-    loads   = defaultdict(list)
-    for cell in netlist.cells.values():
-        for pin, net in Netlist.pins(cell, "input"):
-            loads[net].append((cell, pin))
-    for port in netlist.ports.values():
-        for net in port["bits"]:
-            loads[net].append((None, "port"))
-    slices = [cell for cell in netlist.cells.values() if cell["type"] == request.param.queue.upper()]
+    slices  = [cell for cell in netlist.cells.values() if cell["type"] == request.param.queue.upper()]
     assert len(slices) == request.param.schedule.gap
-    return request.param, netlist, slices, loads
-
-
-def cascade_lengths(design, bus):
-    """For each slice, how many are cascaded up to it. Every wire of a cascade must go to the next slice alone."""
-    _, netlist, slices, loads = design
-
-    def length(cell):
-        for net in cell["connections"].get(f"{bus}OUT", []):
-            assert [pin for _, pin in loads[net]] in ([], [f"{bus}IN"])
-        inputs = cell["connections"][f"{bus}IN"]
-        if set(inputs) == {"0"}:
-            return 1
-        before, _ = netlist.drivers[inputs[0]]
-        assert before["connections"].get(f"{bus}OUT") == inputs
-        return length(before) + 1
-    return [length(cell) for cell in slices]
+    return request.param, netlist, slices
 
 
 def test_no_cascade_is_too_long_or_reaches_the_fabric(design):
-    config = design[0]
-    assert max(cascade_lengths(design, "PC")) == config.segment
-    assert max(cascade_lengths(design, "AC")) == max(cascade_lengths(design, "BC")) == config.ab_cascade
+    config, netlist, _ = design
+    longest = [max(cascade_lengths(netlist, config.queue.upper(), bus)) for bus in ("PC", "AC", "BC")]
+    assert longest == [config.segment, config.ab_cascade, config.ab_cascade]
 
 
 def test_every_segment_starts_with_a_register(design):
-    config, _, slices, _ = design
-    firsts = [cell for cell, length in zip(slices, cascade_lengths(design, "PC"), strict=True) if length == 1]
+    config, netlist, slices = design
+    lengths = cascade_lengths(netlist, config.queue.upper(), "PC")
+    firsts  = [cell for cell, length in zip(slices, lengths, strict=True) if length == 1]
     assert len(firsts) == sum(-(-(gap_out - gap_in)//config.segment) for gap_in, gap_out in config.schedule.stages)
     assert {int(cell["parameters"][name], 2) for cell in firsts for name in ("AREG", "BREG")} == {1}
 
 
 @pytest.mark.parametrize("pin", ["C", "B", "CEP"])
 def test_candidate_and_stall_come_from_duplicated_registers(design, pin):
-    config, netlist, slices, _ = design
+    config, netlist, slices = design
     fanouts = Counter(net for cell in slices for net in cell["connections"][pin] if net in netlist.drivers)
     shared  = [net for net, count in fanouts.items() if count > 1]
     assert shared and max(fanouts.values()) <= config.fanout
@@ -109,7 +88,7 @@ def test_candidate_and_stall_come_from_duplicated_registers(design, pin):
 
 
 def test_the_handshakes_are_registered(design):
-    _, netlist, _, _ = design
+    _, netlist, _ = design
     for port in ("sink_ready", "source_valid", "merged"):
         assert {netlist.drivers[net][0]["type"] for net in netlist.nets[port]} == {"FDRE"}
     assert netlist.path_to(netlist.nets["source_key"][0]).levels == 1

@@ -4,17 +4,17 @@
 """The model of the RLDRAM 3 controller, against the paper's measurements and against bad drivers."""
 
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from litex_conflation.sim.system import VERILOG
+from test.helpers.paths import TESTBENCHES
 
 
 def drive(folder, **parameters):
     subprocess.run(["iverilog", "-g2012", "-o", folder/"traffic",
         *(f"-Prldram3_traffic.{name}={value}" for name, value in parameters.items()),
-        Path(__file__).with_name("rldram3_traffic.v"), VERILOG/"rldram3_model.v"], check=True)
+        TESTBENCHES/"rldram3_traffic.v", VERILOG/"rldram3_model.v"], check=True)
     return subprocess.run(["vvp", folder/"traffic"], check=True, capture_output=True, text=True, timeout=300).stdout
 
 

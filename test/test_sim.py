@@ -19,13 +19,9 @@ from litex_conflation.common import UsageError
 from litex_conflation.sim.soc import TrackerSoC
 from litex_conflation.sim.soc_build import build_soc
 from litex_conflation.sim.soc_flags import Flags
-from test.soc_fixtures import SOC_OPTIONS, SOC_SYSTEM, soc_build  # noqa: F401
-
-# ruff: noqa: F811
-
-CHECKOUT = Path(__file__).parent.parent
-TRACES   = CHECKOUT.parent/"shared"/"traces"
-SIM      = [sys.executable, CHECKOUT/"targets"/"sim.py"]
+from test.helpers.commands import SIM
+from test.helpers.paths import TRACES
+from test.helpers.soc import SOC_OPTIONS, SOC_SYSTEM
 
 
 def sim(*arguments, cwd, status=0, command=SIM, **environment):

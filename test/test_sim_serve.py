@@ -18,10 +18,8 @@ import pytest
 
 from litex_conflation.common import ToolError
 from litex_conflation.host import LinkError, connect
-from test.soc_fixtures import SOC_OPTIONS, soc, soc_build  # noqa: F401
-from test.test_sim import SIM
-
-# ruff: noqa: F811
+from test.helpers.commands import SIM
+from test.helpers.soc import SOC_OPTIONS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="inspects processes through /proc")
 

@@ -10,7 +10,6 @@ import os
 import subprocess
 import sys
 from datetime import datetime, timezone
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,8 +18,8 @@ from uhi.typing.plottable import PlottableHistogram
 from litex_conflation.common import ConflationError, UsageError
 from litex_conflation.host import CSRMap, Histogram, SnapshotInfo, check_output, load_names, save_pages
 from litex_conflation.host.log import SnapshotLog
+from test.helpers.paths import DATA
 
-DATA  = Path(__file__).with_name("data")
 ITEMS = [(0, 5), (7, 2**53 + 1), (2**32 - 1, 2**64 - 1)]
 INFO  = SnapshotInfo(name="tracker", time=datetime(2026, 1, 2, 3, 4, 5, 678000, timezone.utc), key_width=32,
     weight_width=32, counter_width=64, run=1, interval=2, serial=3, start=10, events=2**33, dropped=4, saturated=True,

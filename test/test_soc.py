@@ -11,8 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from litedram.modules import MT48LC16M16
-from litedram.phy.model import SDRAMPHYModel
 from litex.build.generic_platform import GenericPlatform
 from litex.soc.integration import builder
 from litex.soc.integration.soc import SoCRegion
@@ -29,17 +27,10 @@ from litex_conflation.sim import bench, bench_build
 from litex_conflation.sim.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
-from test.manual_fixtures import code_blocks, run_example
+from test.helpers.dram import MAIN_RAM, add_small_dram
+from test.helpers.manual import code_blocks, run_example
 
-MIB      = 2**20
-MAIN_RAM = 0x4000_0000
-
-
-def add_small_dram(soc, **options):
-    """8 MiB of SDRAM in 4 banks. A table takes whole rows of all of them, 4 KiB."""
-    module = type("MT48LC16M16", (MT48LC16M16,), {"nrows": 2048})(soc.sys_clk_freq, "1:1")
-    soc.sdrphy = SDRAMPHYModel(module, data_width=16, clk_freq=soc.sys_clk_freq)
-    soc.add_sdram("sdram", phy=soc.sdrphy, module=module, origin=MAIN_RAM, l2_cache_size=0, **options)
+MIB = 2**20
 
 
 def make_soc(device="LFE5U-85F", *, dram=False, main_ram=None, **options):

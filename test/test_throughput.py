@@ -10,8 +10,8 @@ import pytest
 
 from litex_conflation.protocol import Command, Refusal, State
 from litex_conflation.sim.patterns import make_pattern
-from test import systems
-from test.bench_support import open_bench
+from test.helpers import systems
+from test.helpers.bench import open_bench
 
 MAIN_RAM = 0x4000_0000
 

@@ -13,7 +13,7 @@ from migen import Cat, Signal
 
 from litex_conflation.boards.flows import LOG, Trellis
 from litex_conflation.common import ToolError
-from test.board_fixtures import ULX3S, assert_firmware_in_gateware, assert_refused, csr_rows, project, run_target
+from test.helpers.boards import ULX3S, assert_firmware_in_gateware, assert_refused, csr_rows, project, run_target
 
 platforms = pytest.importorskip("litex_boards.platforms.radiona_ulx3s")
 targets   = pytest.importorskip("litex_boards.targets.radiona_ulx3s")

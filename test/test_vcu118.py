@@ -8,7 +8,7 @@ import json
 import os
 import re
 import shutil
-from collections import Counter, defaultdict
+from collections import Counter
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -18,9 +18,8 @@ from litex_conflation.boards.flows import Vivado
 from litex_conflation.boards.rld3 import clock_ratio
 from litex_conflation.common import ToolError
 from litex_conflation.resources import Netlist, run_yosys
-from test.board_fixtures import (
+from test.helpers.boards import (
     STUB,
-    TEST,
     VCU118,
     VCU118_FLAGS,
     assert_firmware_in_gateware,
@@ -31,10 +30,11 @@ from test.board_fixtures import (
     run_target,
     vcu118_netlist,
 )
-from test.crossings import Crossings
-from test.test_resources import cascade_lengths
+from test.helpers.crossings import Crossings
+from test.helpers.netlists import cascade_lengths
+from test.helpers.paths import DATA, SHARED
 
-PINS = TEST.parent.parent/"shared"/"vcu118_rldram3_pins.csv"
+PINS = SHARED/"vcu118_rldram3_pins.csv"
 
 both_memories = pytest.mark.parametrize("memory", VCU118_FLAGS)
 
@@ -210,12 +210,7 @@ def test_every_sys_reset_resets_the_controller_and_its_domain():
 
 def check_cascades(netlist):
     """Each cascade wire goes to the next slice alone, in chains no longer than the defaults allow."""
-    loads = defaultdict(list)
-    for cell in netlist.cells.values():
-        for pin, net in netlist.pins(cell, "input"):
-            loads[net].append((cell, pin))
-    design = None, netlist, [cell for cell in netlist.cells.values() if cell["type"] == "DSP48E2"], loads
-    assert [max(cascade_lengths(design, bus)) for bus in ("PC", "AC", "BC")] == [42, 2, 2]
+    assert [max(cascade_lengths(netlist, "DSP48E2", bus)) for bus in ("PC", "AC", "BC")] == [42, 2, 2]
 
 
 @both_memories
@@ -264,7 +259,7 @@ def test_project_is_valid_tcl_and_missed_timing_fails(tmp_path, monkeypatch, set
     shutil.copytree(output("rldram3")/"gateware", gateware)
     (tmp_path/"vivado").write_text(f'#!/bin/sh\nexec tclsh "$MOCK" "$4" {setup} {hold}\n')
     (tmp_path/"vivado").chmod(0o755)
-    monkeypatch.setenv("MOCK", str(TEST/"data"/"vivado_mock.tcl"))
+    monkeypatch.setenv("MOCK", str(DATA/"vivado_mock.tcl"))
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
 
     builder = SimpleNamespace(gateware_dir=gateware, soc=SimpleNamespace(get_build_name=lambda: VCU118, sys_clk_freq=0))

@@ -15,7 +15,8 @@ from litex_conflation.host import CSRMap, TrackerDriver
 from litex_conflation.host.sequence import source_events
 from litex_conflation.protocol import State
 from litex_conflation.workshop import Workshop
-from test.board_fixtures import TEST, VCU118, csr_rows, project
+from test.helpers.boards import VCU118, csr_rows, project
+from test.helpers.paths import DATA
 
 pytestmark = pytest.mark.full
 
@@ -79,7 +80,7 @@ class Board:
 @pytest.fixture
 def board():
     folder = project(VCU118, *FLAGS)
-    extras = [*(TEST/"data"/"vcu118").iterdir(), *(tools.PACKAGE/"sim"/"verilog").iterdir()]
+    extras = [*(DATA/"vcu118").iterdir(), *(tools.PACKAGE/"sim"/"verilog").iterdir()]
 
     def build(target):
         with Workshop() as workshop:

@@ -12,8 +12,7 @@ from migen import Module, Signal
 from litex_conflation import tools
 from litex_conflation.common import ToolError
 from litex_conflation.resources import to_verilog
-
-MODELS = sorted((tools.PACKAGE/"sim"/"verilog").glob("[Dd][Ss][Pp]48*.v"))
+from test.helpers.paths import DSP_MODELS
 
 
 class Proof(Module):
@@ -85,7 +84,7 @@ def run(proof, folder, *, mode, depth, only=None, timeout=600):
         if verb != "assert" or (mode != "cover" and only in (None, name))]
     assert any(verb == ("cover" if mode == "cover" else "assert") for verb, _ in statements), "nothing to prove"
 
-    files = to_verilog(proof, proof.ports) | {path.name: path.read_text() for path in MODELS}
+    files = to_verilog(proof, proof.ports) | {path.name: path.read_text() for path in DSP_MODELS}
     files["proof.sv"] = "\n".join([
         "module proof(input sys_clk, input sys_rst);",
         *proof.wires.values(),

@@ -15,11 +15,11 @@ import pytest
 
 from litex_conflation import tools
 from litex_conflation.resources import Netlist
-from test.crossings import elaborate
+from test.helpers.crossings import elaborate
+from test.helpers.paths import DATA, ROOT
 
-TEST    = Path(__file__).parent
-TARGETS = TEST.parent/"targets"
-STUB    = TEST/"data"/"rld3_0.v"
+TARGETS = ROOT/"targets"
+STUB    = DATA/"rld3_0.v"
 VCU118  = "xilinx_vcu118"
 ULX3S   = "radiona_ulx3s"
 

@@ -4,9 +4,8 @@
 """The manual's examples."""
 
 import re
-from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+from test.helpers.paths import ROOT
 
 
 def code_blocks(page, language):

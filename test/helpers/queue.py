@@ -5,7 +5,6 @@
 
 import random
 import subprocess
-from pathlib import Path
 from typing import NamedTuple
 
 from migen import Module, Signal
@@ -13,9 +12,9 @@ from migen import Module, Signal
 from litex_conflation import tools
 from litex_conflation.queue import ConflationQueue
 from litex_conflation.resources import queue_ports, to_verilog
+from test.helpers.paths import DSP_MODELS, TESTBENCHES
 
-MODELS    = sorted((tools.PACKAGE/"sim"/"verilog").glob("[Dd][Ss][Pp]48*.v"))
-TESTBENCH = Path(__file__).parent/"verilog"/"queue_tb.v"
+TESTBENCH = TESTBENCHES/"queue_tb.v"
 START     = 80 # Clocks after a reset within which every kind is ready.
 
 
@@ -105,7 +104,7 @@ class Bench:
         folder.mkdir(exist_ok=True)
         (folder/"top.v").write_text(to_verilog(top, ports)["top.v"])
 
-    def run(self, clocks, *, models=MODELS):
+    def run(self, clocks, *, models=DSP_MODELS):
         """For each clock: sink.ready, merged, source.valid, and the source's live, key, master and shadow."""
         def line(clock):
             key, weight, shadow = clock.event or (0, 0, 0)
