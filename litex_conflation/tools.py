@@ -5,6 +5,7 @@
 
 import contextlib
 import fcntl
+import functools
 import hashlib
 import os
 import shlex
@@ -113,6 +114,7 @@ def source_digest(paths: Iterable[Path]) -> str:
         [_package_stamp(name) for name in ("migen", "litex", "litedram")])
 
 
+@functools.cache
 def _package_stamp(name: str) -> object:
     # A git checkout keeps its version from commit to commit, so the files' dates count too.
     folder = Path(str(__import__(name).__file__)).parent

@@ -3,6 +3,9 @@
 
 """Fixtures for every test file, and the clean-up that keeps one test from affecting the next."""
 
+import os
+import signal
+
 import pytest
 from migen.fhdl import tracer
 
@@ -10,6 +13,18 @@ from litex_conflation.sim.simulation import Simulation
 from litex_conflation.sim.soc_build import build_system
 from litex_conflation.sim.spool import Spool
 from test.helpers.soc import SOC_SYSTEM
+
+PATH = os.environ["PATH"]
+
+
+@pytest.fixture(autouse=True)
+def _restore_the_process():
+    """Looking for a tool extends PATH, and `main` installs signal handlers. Neither may reach the next test."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
+    yield
+    os.environ["PATH"] = PATH
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture(autouse=True)

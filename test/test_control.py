@@ -17,13 +17,13 @@ from test.helpers.bench import TOKEN, count, dense, mixed, open_bench
 READY, HELD, SCANNED, FAULT = 1, 2, 4, 8
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def tiny():
     with open_bench(systems.TINY) as bench:
         yield bench
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def ideal():
     with open_bench(systems.IDEAL) as bench:
         yield bench

@@ -45,6 +45,10 @@ def read(tmp_path):
     return read
 
 
+def gzipped(data, level=9):
+    return gzip.compress(data, level, mtime=0) # By default the header holds the time of day.
+
+
 def npy(array):
     buffer = io.BytesIO()
     np.save(buffer, array)
@@ -100,7 +104,7 @@ def test_keys_and_weights(read, text):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, lzma.compress, bz2.compress])
+@pytest.mark.parametrize("pack", [bytes, gzipped, lzma.compress, bz2.compress])
 def test_encodings_and_compression(read, encoding, pack):
     assert read(pack(("Zähler\r\nkey;weight\r\n" + rows("{0};{1}\r\n")).encode(encoding))) == (KEYS, WEIGHTS)
 
@@ -120,7 +124,7 @@ def test_hex_keys(read):
 
 
 @pytest.mark.parametrize("content", [b"", b"\n\n", b"\xef\xbb\xbf", b"# nothing\n", b"key,weight\n", b"flow,bytes\n",
-    gzip.compress(b""), npy(np.zeros(0, int)), npy(np.zeros((0, 2)))])
+    gzipped(b""), npy(np.zeros(0, int)), npy(np.zeros((0, 2)))])
 def test_empty(read, content):
     assert read(content) == ([], None)
 
@@ -162,7 +166,7 @@ def test_empty(read, content):
     (np.arange(99, dtype="<u4").tobytes(), {}, "binary data.*--raw-type"),
     (np.arange(99, dtype="<u2").tobytes(), {}, "binary data.*--raw-type"),
     (b"PK\x03\x04...",             {}, "workbook"),
-    (gzip.compress(b"1\n"*99)[:-9], {}, "damaged or cut short"),
+    (gzipped(b"1\n"*99)[:-9], {}, "damaged or cut short"),
     (lzma.compress(b"1\n"*99)[:-9], {}, "damaged or cut short"),
     (npy(np.array([1, -2])),       {}, "event 2: the key -2 is negative"),
     (npy(np.array([[1, 0.5]])),    {}, "event 1: the weight 0.5 is fractional"),
@@ -202,7 +206,7 @@ def test_unreadable(tmp_path):
     np.array([KEYS, WEIGHTS]).T,
     np.array([(0.5, weight, key) for key, weight in PAIRS], [("time", "f8"), ("weight", "u4"), ("key", "i8")]),
 ])
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("pack", [bytes, gzipped])
 def test_npy(read, array, pack):
     assert read(pack(npy(array))) == (KEYS, WEIGHTS)
 
@@ -223,14 +227,14 @@ def test_raw(read):
 
 # Streams ------------------------------------------------------------------------------------------
 
-@pytest.mark.parametrize("content", [rows("{0} {1}\n").encode(), gzip.compress(npy(np.array(PAIRS)))])
+@pytest.mark.parametrize("content", [rows("{0} {1}\n").encode(), gzipped(npy(np.array(PAIRS)))], ids=["text", "npy"])
 def test_standard_input(monkeypatch, content):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
     assert collect("-") == (KEYS, WEIGHTS)
 
 
 def test_memory_does_not_follow_the_file(tmp_path):
-    (tmp_path/"big.gz").write_bytes(gzip.compress(b"1234567890,1234567890\n"*1_000_000, 1))
+    (tmp_path/"big.gz").write_bytes(gzipped(b"1234567890,1234567890\n"*1_000_000, 1))
     tracemalloc.start()
     events = sum(len(keys) for keys, _ in read_events(tmp_path/"big.gz"))
     peak   = tracemalloc.get_traced_memory()[1]

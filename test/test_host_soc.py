@@ -29,13 +29,20 @@ print(flush=True)
 sys.exit(main())
 """
 
+DIE_AT_FIRST_PAGE = """
+import signal
+from litex_conflation.host import Snapshot
+Snapshot.pages = lambda *_, **__: signal.raise_signal(signal.SIGKILL)
+"""
+
 
 @pytest.fixture
 def launch(soc):
     children = []
 
-    def launch(name, *options):
-        children.append(child := subprocess.Popen([sys.executable, "-c", LAUNCHER, name, "--host", "127.0.0.1",
+    def launch(name, *options, prelude=""):
+        code = prelude + LAUNCHER
+        children.append(child := subprocess.Popen([sys.executable, "-c", code, name, "--host", "127.0.0.1",
             "--port", str(soc.port), "--csr-csv", soc.csr_csv, "--timeout", "120", *map(str, options)],
             stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))) # A background job ignores it.
@@ -73,9 +80,9 @@ def until(condition):
 
 
 def test_killed_twenty_times_under_load(tracker, launch, tmp_path):
-    def snapshot(clear):
-        return launch("snapshot", "--take-over", *(["--clear", "--log", tmp_path/"log"] if clear else
-            ["--output", tmp_path/"peek.npz"]))
+    def snapshot(clear, prelude=""):
+        options = ["--clear", "--log", tmp_path/"log"] if clear else ["--output", tmp_path/"peek.npz"]
+        return launch("snapshot", "--take-over", *options, prelude=prelude)
 
     def kill_at_random(clear):
         """The moment is drawn from the length of a whole run, whatever this computer's speed."""
@@ -83,17 +90,18 @@ def test_killed_twenty_times_under_load(tracker, launch, tmp_path):
         time.sleep(rng.uniform(0, 1.1*length))
         child.kill()
         child.communicate()
-        return tracker.status().held
 
     rng = random.Random(1)
     child, began = snapshot(True), time.monotonic()
     assert "saved" in child.stderr.readline() and "cleared" in child.stderr.readline()
-    length, left_held = time.monotonic() - began, 0
+    length = time.monotonic() - began
+
+    # Where a timed kill lands is luck, so one reader is made to die while it holds the snapshot.
+    assert snapshot(True, prelude=DIE_AT_FIRST_PAGE).wait(WATCHDOG) == -signal.SIGKILL and tracker.status().held
     for kill in range(20):
-        left_held += kill_at_random(clear=kill % 2 == 0)
+        kill_at_random(clear=kill % 2 == 0)
         if (tmp_path/"peek.npz").exists():
             assert is_exact(Histogram.load(tmp_path/"peek.npz"))
-    assert left_held
     for _ in range(2): # The one left held, perhaps, and a new one.
         assert snapshot(True).wait(WATCHDOG) == 0
 

@@ -22,13 +22,13 @@ IDEAL_MEMORIES = [
 ]
 
 
-@pytest.fixture(scope="module", params=["IDEAL", "DDR4", "RLDRAM3", "SDRAM"])
+@pytest.fixture(params=["IDEAL", "DDR4", "RLDRAM3", "SDRAM"])
 def bench(request):
     with open_bench(getattr(systems, request.param)) as bench:
         yield bench
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def ideal():
     with open_bench(systems.IDEAL) as bench:
         yield bench

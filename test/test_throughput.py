@@ -14,15 +14,18 @@ from test.helpers import systems
 from test.helpers.bench import open_bench
 
 MAIN_RAM = 0x4000_0000
+SYSTEMS  = {"ideal": systems.IDEAL, "ddr4": systems.DDR4, "rldram3": systems.RLDRAM3, "onchip": systems.TINY}
 
 
-@pytest.fixture(scope="module")
-def benches():
-    with open_bench(systems.IDEAL) as ideal, open_bench(systems.DDR4) as ddr4, open_bench(systems.RLDRAM3) as rldram3, \
-        open_bench(systems.TINY) as onchip:
-        for bench in (ideal, ddr4, rldram3, onchip):
-            bench.restart()
-        yield {"ideal": ideal, "ddr4": ddr4, "rldram3": rldram3, "onchip": onchip}
+@pytest.fixture
+def bench(memory):
+    """A new, initialised bench. On a used one, a rate would depend on where its clocks and its refresh stand."""
+    with open_bench(SYSTEMS[memory]) as bench:
+        bench.restart()
+        yield bench
+
+
+on_ddr4 = pytest.mark.parametrize("memory", ["ddr4"])
 
 
 def pattern(bench, name, count, **options):
@@ -36,9 +39,7 @@ def with_queue(system, queue):
 
 @pytest.mark.parametrize("name", ["uniform", "zipf", "single", "sweep"])
 @pytest.mark.parametrize("memory", ["ideal", "onchip"])
-def test_one_event_on_every_clock(benches, memory, name):
-    bench = benches[memory]
-    bench.restart()
+def test_one_event_on_every_clock(bench, memory, name):
     assert bench.rate(pattern(bench, name, 500_000 if memory == "ideal" else 50_000)) >= 0.999
     status = bench.driver.status()
     assert (status.stalls, status.dropped) == (0, 0)
@@ -58,33 +59,33 @@ def test_the_other_queues_too(queue):
     ("ddr4", "single", 50_000, 0.99), ("ddr4", "uniform", 40_000, 0.20), ("ddr4", "sweep", 50_000, 0.99),
     ("rldram3", "single", 80_000, 0.99),
 ])
-def test_rates(benches, memory, name, count, least):
-    assert benches[memory].rate(pattern(benches[memory], name, count)) >= least
+def test_rates(bench, name, count, least):
+    assert bench.rate(pattern(bench, name, count)) >= least
 
 
-def test_rldram3_command_slots(benches):
-    bench = benches["rldram3"]
-    bench.restart()
+@pytest.mark.parametrize("memory", ["rldram3"])
+def test_rldram3_command_slots(bench):
     cycles = 60_000/bench.rate(pattern(bench, "uniform", 60_000))
     status = bench.driver.status()
     assert (status.reads + status.writes)/(cycles/375e6*4*133.25e6) >= 0.60
 
 
-def test_no_stride_is_much_slower_than_uniform(benches):
-    bench = benches["ddr4"]
+@on_ddr4
+def test_no_stride_is_much_slower_than_uniform(bench):
     least = 0.8*bench.rate(pattern(bench, "uniform", 5000))
     rates = {bit: bench.rate(pattern(bench, "sweep", 3000, stride=2**bit)) for bit in range(1, 13)}
     assert min(rates.values()) >= least, rates
 
 
 @pytest.mark.parametrize("baseline", ["stall", pytest.param("bloom", marks=pytest.mark.full)])
-def test_against_a_baseline_on_ddr4(benches, baseline):
+@on_ddr4
+def test_against_a_baseline(bench, baseline):
     with open_bench(with_queue(systems.DDR4, baseline)) as other:
         other.restart()
         for name, count, factor in [("uniform", 20_000, 0.98), ("zipf", 20_000, 0.98), ("sweep", 30_000, 0.98),
             ("single", 5000, 20)]:
             keys = pattern(other, name, count)
-            assert benches["ddr4"].rate(keys) >= factor*other.rate(keys), name
+            assert bench.rate(keys) >= factor*other.rate(keys), name
 
 
 def test_the_bloom_baseline_is_exact_and_waits_for_a_repeated_key():
@@ -95,8 +96,7 @@ def test_the_bloom_baseline_is_exact_and_waits_for_a_repeated_key():
 
 @pytest.mark.parametrize("memory, name", [
     ("ideal", "uniform"), ("ddr4", "uniform"), ("ddr4", "sweep"), ("ddr4", "single"), ("rldram3", "uniform")])
-def test_a_scan_under_load_ends_and_costs_the_stream_little(benches, memory, name):
-    bench = benches[memory]
+def test_a_scan_under_load_ends_and_costs_the_stream_little(bench, name):
     keys  = pattern(bench, name, 30_000)
     alone = bench.rate(keys)
     bench.hold()
@@ -111,12 +111,11 @@ def test_a_scan_under_load_ends_and_costs_the_stream_little(benches, memory, nam
         scans += 1
     bench.run(20_000)
     assert len(keys)/bench.get("rig_cycles") >= 0.85*alone and scans >= 3
-    bench.restart()
 
 
 @pytest.mark.parametrize("name", ["uniform", "sweep", "single", "scan", "init"])
-def test_the_cpu_gets_its_turn(benches, name):
-    bench = benches["ddr4"]
+@on_ddr4
+def test_the_cpu_gets_its_turn(bench, name):
     if name == "scan":
         bench.hold()
         bench.set("scan_min", 2**40)
@@ -134,14 +133,12 @@ def test_the_cpu_gets_its_turn(benches, name):
         waits.append((bench.cycles - start)/2)
     assert bench.state == State.INITIALISING or bench.fields("page")["busy"] or not bench.get("rig_done")
     assert max(waits) <= 400
-    bench.restart()
 
 
 @pytest.mark.parametrize("memory, keys_per_clock", [
     ("ddr4", 4), ("ideal", 1), ("rldram3", 0.66*4*133.25/125)]) # The model's rate for one direction.
-def test_init_and_scan_run_near_the_sequential_rate(benches, memory, keys_per_clock):
-    bench = benches[memory]
-    most  = 2**bench.system.config.key_width/keys_per_clock/0.7
+def test_init_and_scan_run_near_the_sequential_rate(bench, keys_per_clock):
+    most = 2**bench.system.config.key_width/keys_per_clock/0.7
     bench.command(Command.INIT)
     assert bench.until(lambda: bench.state == State.COUNTING) <= most
     bench.hold()
@@ -149,4 +146,3 @@ def test_init_and_scan_run_near_the_sequential_rate(benches, memory, keys_per_cl
         bench.set(name, value)
     bench.command(Command.SCAN)
     assert bench.until(lambda: bench.fields("page")["valid"]) <= most
-    bench.restart()
