@@ -19,7 +19,7 @@ from litex_conflation.sim.simulation import Simulation
 from litex_conflation.sim.soc_build import build_system
 from litex_conflation.sim.spool import temporary_spool
 from litex_conflation.sim.system import System
-from litex_conflation.tools import step
+from litex_conflation.toolchain.progress import step
 
 SYSTEM = System(Config(key_width=15, queue="dsp48e2"), memory="ddr4")
 KEYS   = 2**SYSTEM.config.key_width

@@ -13,7 +13,7 @@ from migen.genlib.fifo import AsyncFIFO
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litex_conflation.common import ToolError
-from litex_conflation.resources import Netlist
+from litex_conflation.toolchain.netlist import Netlist
 from test.helpers.boards import vcu118_module, vcu118_netlist
 from test.helpers.crossings import Crossings, elaborate
 

@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from litex_conflation import tools
+from litex_conflation.toolchain import tools
 from test.helpers.paths import DSP_MODELS, SHARED
 
 RECORDINGS = SHARED/"dsp48"

@@ -10,7 +10,8 @@ from migen.genlib.resetsync import AsyncResetSynchronizer
 from litex_conflation.common import Config
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.queue import ConflationQueue
-from litex_conflation.resources import synthesise, to_verilog
+from litex_conflation.toolchain.verilog import to_verilog
+from litex_conflation.toolchain.yosys import synthesise
 from litex_conflation.tracker.ingress import Ingress
 
 

@@ -13,7 +13,8 @@ from litex.soc.interconnect.csr_bus import CSRBank, Interface
 
 from litex_conflation.common import Config, UsageError
 from litex_conflation.frontend import Binner, Merger
-from litex_conflation.resources import synthesise, to_verilog
+from litex_conflation.toolchain.verilog import to_verilog
+from litex_conflation.toolchain.yosys import synthesise
 
 
 def send(sink, beats, *, pause=0.0, seed=0):

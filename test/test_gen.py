@@ -16,7 +16,7 @@ from litex.gen.sim import run_simulation
 from litex.soc.interconnect.axi import AXIInterface
 from migen import Case, Cat, If, Module, Signal
 
-from litex_conflation import protocol, tools
+from litex_conflation import protocol
 from litex_conflation.cli.main import main
 from litex_conflation.common import Config, UsageError
 from litex_conflation.gen.reference import manual_page
@@ -24,6 +24,7 @@ from litex_conflation.gen.settings import KEYS, Settings, load_settings
 from litex_conflation.gen.wires import as_wires
 from litex_conflation.host import CSRMap
 from litex_conflation.memory.axi import AXIMemory
+from litex_conflation.toolchain import cache, tools
 from test.helpers.manual import code_blocks, run_example
 from test.helpers.paths import ROOT
 
@@ -52,7 +53,7 @@ def lint(verilog):
     waiver = verilog.with_suffix(".vlt")
     waiver.write_text('`verilator_config\nlint_off -file "*/sim/verilog/*"\n')
     result = subprocess.run([tools.require("verilator"), "--lint-only", "-Wall", waiver, verilog,
-        "-y", tools.PACKAGE/"sim"/"verilog"], capture_output=True, text=True, timeout=300)
+        "-y", cache.PACKAGE/"sim"/"verilog"], capture_output=True, text=True, timeout=300)
     return result.returncode, result.stderr
 
 # The YAML file ------------------------------------------------------------------------------------

@@ -17,7 +17,6 @@ from litex.soc.integration.soc import SoCRegion
 from litex.soc.integration.soc_core import SoCMini
 from migen import ClockDomain
 
-from litex_conflation import tools
 from litex_conflation.common import Config, UsageError
 from litex_conflation.frontend import Binner, RandomSource, add_random_source
 from litex_conflation.gen.reference import list_registers
@@ -27,6 +26,7 @@ from litex_conflation.sim import bench, bench_build
 from litex_conflation.sim.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
+from litex_conflation.toolchain import cache, tools
 from test.helpers.dram import MAIN_RAM, add_small_dram
 from test.helpers.manual import code_blocks, run_example
 
@@ -203,7 +203,7 @@ def test_frame_buffer_out_of_the_way():
 
 @dataclasses.dataclass(frozen=True)
 class TwoTrackers(System):
-    sources: str = tools.source_digest([Path(__file__), tools.PACKAGE/"frontend"]) # Keys the cached build.
+    sources: str = cache.source_digest([Path(__file__), cache.PACKAGE/"frontend"]) # Keys the cached build.
 
 
 def add_two_trackers(soc, _system, **_options):

@@ -10,7 +10,8 @@ from migen import passive, run_simulation
 from litex_conflation.common import Config, UsageError
 from litex_conflation.frontend.source import DEFAULT_SEED, RandomSource, add_random_source
 from litex_conflation.host.sequence import source_events
-from litex_conflation.resources import synthesise, to_verilog
+from litex_conflation.toolchain.verilog import to_verilog
+from litex_conflation.toolchain.yosys import synthesise
 
 CONFIG = Config(key_width=12, weight_width=5)
 CLOCKS = {"one clock": None, "fast events": 6, "slow events": 74}

@@ -17,7 +17,8 @@ import pytest
 from litex_conflation.boards.flows import Vivado
 from litex_conflation.boards.rld3 import clock_ratio
 from litex_conflation.common import ToolError
-from litex_conflation.resources import Netlist, run_yosys
+from litex_conflation.toolchain.netlist import Netlist
+from litex_conflation.toolchain.yosys import run_yosys
 from test.helpers.boards import (
     STUB,
     VCU118,

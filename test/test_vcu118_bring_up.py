@@ -10,11 +10,11 @@ import subprocess
 import numpy as np
 import pytest
 
-from litex_conflation import tools
 from litex_conflation.host import CSRMap, TrackerDriver
 from litex_conflation.host.sequence import source_events
 from litex_conflation.protocol import State
-from litex_conflation.workshop import Workshop
+from litex_conflation.toolchain import cache, tools
+from litex_conflation.toolchain.build_dir import BuildDir
 from test.helpers.boards import VCU118, csr_rows, project
 from test.helpers.paths import DATA
 
@@ -80,11 +80,11 @@ class Board:
 @pytest.fixture
 def board():
     folder = project(VCU118, *FLAGS)
-    extras = [*(DATA/"vcu118").iterdir(), *(tools.PACKAGE/"sim"/"verilog").iterdir()]
+    extras = [*(DATA/"vcu118").iterdir(), *(cache.PACKAGE/"sim"/"verilog").iterdir()]
 
     def build(target):
-        with Workshop() as workshop:
-            place = workshop.path
+        with BuildDir() as build_dir:
+            place = build_dir.path
             for file in [*(folder/"gateware").iterdir(), *extras]:
                 shutil.copy(file, place)
             tools.run([tools.require("verilator"), "--cc", "--exe", "--build", "--top-module", VCU118, "-o", "../board",
@@ -92,7 +92,7 @@ def board():
                 *sorted(file.name for file in place.glob("*.v")), "harness.cpp"], cwd=place, log=target/"build.log")
             shutil.copytree(place, target, dirs_exist_ok=True, ignore=shutil.ignore_patterns("obj_dir"))
 
-    built = tools.cached("vcu118-model", tools.digest(folder, tools.source_digest(extras)), build)
+    built = cache.cached("vcu118-model", cache.digest(folder, cache.source_digest(extras)), build)
     with subprocess.Popen([built/"board"], cwd=built, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         try:
             yield Board(process, folder)

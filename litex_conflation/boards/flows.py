@@ -13,8 +13,9 @@ from typing import Any
 
 from litex.soc.integration.builder import Builder
 
-from litex_conflation import tools
 from litex_conflation.common import ConflationError, ToolError, UsageError
+from litex_conflation.toolchain import tools
+from litex_conflation.toolchain.progress import step
 
 LOG = "build.log"
 
@@ -66,7 +67,7 @@ class Flow(abc.ABC):
         log.unlink(missing_ok=True)
         try:
             try:
-                with tools.step(f"Building the bitstream (log: {log})"):
+                with step(f"Building the bitstream (log: {log})"):
                     tools.run(["bash", _script(builder).name], cwd=log.parent, log=log)
             except ToolError:
                 self.check_timing(log, sys_clk_freq=builder.soc.sys_clk_freq, finished=False)

@@ -17,10 +17,11 @@ from litex.soc.integration import export
 from litex.soc.integration.builder import Builder
 from litex.soc.integration.common import get_mem_data
 
-from litex_conflation import tools
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.firmware.rom import DIRECTORY, DRIVER_DIRECTORY
-from litex_conflation.workshop import Workshop, copy_into
+from litex_conflation.toolchain import cache, tools
+from litex_conflation.toolchain.build_dir import BuildDir, copy_into
+from litex_conflation.toolchain.progress import step
 
 # These depend on the CPU, and not on the rest of the SoC. They are most of the work.
 _RUNTIME          = ("libc", "libcompiler_rt")
@@ -81,14 +82,14 @@ class FirmwareBuilder(Builder):
         runtime  = {name: packages.pop(name) for name in _RUNTIME if name in packages}
         settings = {name: value for name, value in self._variables().items() if name != "BUILDINC_DIRECTORY"}
 
-        key = tools.digest(self._compiler, "uart" in soc.csr_regions,
+        key = cache.digest(self._compiler, "uart" in soc.csr_regions,
             [value for name, value in settings.items() if re.match(_RUNTIME_SETTINGS, name)],
-            tools.source_digest([Path(settings["SOC_DIRECTORY"])/"software", DIRECTORY/"runtime.mak"]))
-        self._runtime = tools.cached("libc", key, partial(self._compile, "the C library", runtime))
+            cache.source_digest([Path(settings["SOC_DIRECTORY"])/"software", DIRECTORY/"runtime.mak"]))
+        self._runtime = cache.cached("libc", key, partial(self._compile, "the C library", runtime))
 
-        key = tools.digest(key, settings, self._headers(), [file.name for file in self._sources or []],
-            tools.source_digest([DIRECTORY, *(self._sources or []), *packages.values()]))
-        rest = tools.cached("software", key, partial(self._compile, "the BIOS and the firmware", packages))
+        key = cache.digest(key, settings, self._headers(), [file.name for file in self._sources or []],
+            cache.source_digest([DIRECTORY, *(self._sources or []), *packages.values()]))
+        rest = cache.cached("software", key, partial(self._compile, "the BIOS and the firmware", packages))
 
         for folder in (self._runtime, rest):
             copy_into(folder/"software", Path(self.software_dir))
@@ -118,22 +119,22 @@ class FirmwareBuilder(Builder):
 
     def _compile(self, title: str, packages: dict[str, Path], folder: Path) -> None:
         """Run the packages' own makefiles, and keep what they make in `folder`."""
-        with tools.step(f"Compiling {title}"), Workshop() as workshop:
-            software = workshop.path
+        with step(f"Compiling {title}"), BuildDir() as build_dir:
+            software = build_dir.path
             copy_into(Path(self.generated_dir), software/"include"/"generated")
             variables = self._variables()
-            variables |= {name: str(workshop.reach(Path(value))) for name, value in variables.items()
+            variables |= {name: str(build_dir.plain_path(Path(value))) for name, value in variables.items()
                 if name.endswith("_DIRECTORY")}
             variables |= {"BUILDINC_DIRECTORY": str(software/"include"), "PYTHON": shlex.quote(sys.executable)}
             (software/"include"/"generated"/"variables.mak").write_text(
                 "".join(f"{name}={value}\n" for name, value in variables.items()) + "export BUILDINC_DIRECTORY\n")
 
             jobs: dict[str, list[str | Path]] = {
-                name: ["-f", workshop.reach(path)/"Makefile"] for name, path in packages.items()
+                name: ["-f", build_dir.plain_path(path)/"Makefile"] for name, path in packages.items()
             }
             if "libc" in packages:
                 for arguments in jobs.values():
-                    arguments += ["-f", workshop.reach(DIRECTORY)/"runtime.mak"]
+                    arguments += ["-f", build_dir.plain_path(DIRECTORY)/"runtime.mak"]
             else:
                 copy_into(self._runtime/"software", software)
                 if self._sources is not None:

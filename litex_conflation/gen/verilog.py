@@ -15,6 +15,7 @@ from migen.genlib.cdc import MultiReg, MultiRegImpl
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litex_conflation.gen.wires import as_wires
+from litex_conflation.toolchain.verilog import strip_comments
 
 # LiteX pads some of its keywords with spaces.
 RESERVED_NAMES = {word.strip() for word in verilog._ieee_1800_2017_verilog_reserved_keywords} | {"DSP48E1", "DSP48E2"}
@@ -58,5 +59,5 @@ def to_verilog(module: Module, ports: list[Signal], *, name: str) -> str:
         special_overrides={MultiReg: _Synchronizer, AsyncResetSynchronizer: _ResetSynchronizer})
     if output.data_files:
         raise NotImplementedError("a memory with initial contents would need a file of its own")
-    body = re.sub(r"(?ms)^//.*?\n|^/\*.*?\*/\n", "", output.main_source)
+    body = re.sub(r"(?ms)^/\*.*?\*/\n", "", strip_comments(output.main_source)) # LiteX's drawing of the hierarchy.
     return fill_template("module.vh", name=name, body=re.sub(r"\n{3,}", "\n\n", body).strip())

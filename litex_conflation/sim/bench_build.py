@@ -5,10 +5,6 @@
 
 import contextlib
 import logging
-import os
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
 from litex.build.generic_platform import Pins, Subsignal
@@ -18,20 +14,20 @@ from litex.soc.integration.soc_core import SoCMini
 from litex.soc.interconnect import wishbone
 from migen import ClockDomain
 
-from litex_conflation import tools
 from litex_conflation.sim.system import VERILOG, System, add_simulated_tracker
-from litex_conflation.workshop import Workshop
+from litex_conflation.toolchain import cache
+from litex_conflation.toolchain.progress import step
+from litex_conflation.toolchain.verilator import compile_model, require_verilator
+from litex_conflation.toolchain.verilog import strip_comments
 
 CLOCKS  = ("sys", "event", "rldram3") # In the order of bench.cpp.
 LIBRARY = "bench.so"
 
 _HARNESS = Path(__file__).with_name("bench.cpp")
 _FLAGS   = [
-    "--cc", "--exe", "--build", "--top-module", "bench", "-o", LIBRARY,
-    "-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared", "-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O1",
-    "-O3", "--no-timing", "--x-assign", "fast", "--x-initial", "fast",
-    "--expand-limit", "4", "--output-split", "40000", "--output-split-cfuncs", "1000", # Less code, sooner compiled.
-    "-Wno-fatal", "-Wno-lint", "-Wno-style", "-Wno-COMBDLY",
+    "--top-module", "bench", "-o", LIBRARY, "-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared",
+    "--expand-limit", "4", # Wide operations stay function calls, so there is less code to compile.
+    "-Wno-lint", "-Wno-style",
 ]
 
 
@@ -72,29 +68,21 @@ class BenchSoC(SoCMini):
 
 def build_bench(system: System) -> tuple[Path, Path]:
     """The folder with the Verilog and csr.csv, and the library. Both are cached."""
-    verilator = tools.require("verilator")
-    for tool in ("make", "g++"):
-        tools.require(tool)
+    require_verilator()
 
     def generate(folder: Path) -> None:
-        with tools.step("Generating the bench"):
+        with step("Generating the bench"):
             _write_design(system, folder)
 
-    def compile_library(folder: Path) -> None:
-        with tools.step("Compiling the bench"), Workshop() as workshop:
-            for source in sources:
-                shutil.copyfile(source, workshop.path/source.name)
-            tools.run([verilator, *_FLAGS, "-j", str(os.cpu_count() or 1), *(source.name for source in sources)],
-                cwd=workshop.path, log=folder/"build.log")
-            shutil.copy(workshop.path/"obj_dir"/LIBRARY, folder)
-
-    gateware = [tools.PACKAGE/name for name in ("common.py", "protocol.py", "soc.py", "queue", "tracker", "memory",
+    gateware = [cache.PACKAGE/name for name in ("common.py", "protocol.py", "soc.py", "queue", "tracker", "memory",
         *(f"sim/{name}.py" for name in ("baselines", "bench_build", "memories", "rig", "system")))]
-    design  = tools.cached("bench-design", tools.digest(system, tools.source_digest(gateware)), generate)
-    version = subprocess.run([verilator, "--version"], capture_output=True, check=False).stdout
-    sources = [design/"bench.v", *sorted(VERILOG.glob("*.v")), _HARNESS]
-    key     = tools.digest(version, _FLAGS, [source.read_bytes() for source in sources])
-    return design, tools.cached("bench", key, compile_library)/LIBRARY
+    design  = cache.cached("bench-design", cache.digest(system, cache.source_digest(gateware)), generate)
+    sources = {path.name: path.read_text() for path in (design/"bench.v", *sorted(VERILOG.glob("*.v")), _HARNESS)}
+    model   = compile_model("bench", key=(sources, _FLAGS), files=sources,
+        verilator = lambda _: [*_FLAGS, *sources],
+        make      = lambda _: ["-f", "Vbench.mk"],
+        products  = {LIBRARY: "."})
+    return design, model/LIBRARY
 
 
 def _write_design(system: System, folder: Path) -> None:
@@ -104,7 +92,6 @@ def _write_design(system: System, folder: Path) -> None:
         soc = BenchSoC(system)
         soc.finalize()
         verilog = soc.platform.get_verilog(soc.get_fragment(), name="bench")
-    # Comments carry the date, which would defeat the cache.
-    (folder/"bench.v").write_text(re.sub(r"(?m)^//.*\n", "", verilog.main_source))
+    (folder/"bench.v").write_text(strip_comments(verilog.main_source))
     (folder/"csr.csv").write_text(
         export.get_csr_csv(csr_regions=soc.csr_regions, constants=soc.constants, mem_regions=soc.mem_regions))

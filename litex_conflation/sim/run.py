@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from litex_conflation import tools
 from litex_conflation.common import ConflationError, UsageError
 from litex_conflation.host import Snapshot, Status, TrackerDriver, check_output, save_pages
 from litex_conflation.host.histogram import Page
@@ -20,6 +19,7 @@ from litex_conflation.host.save import replacing
 from litex_conflation.protocol import TOKEN_GATEWARE
 from litex_conflation.sim.spool import Spool
 from litex_conflation.sim.system import System
+from litex_conflation.toolchain.progress import step
 
 _PATIENCE = 2000 # Polls in which no event is taken, before the stream counts as stuck.
 
@@ -72,7 +72,7 @@ def run_job(job: Job, driver: TrackerDriver, *,
             csr.write(bus, "rig_alarm", alarms[len(snapshots)])
             csr.write(bus, "rig_arm", 1)
 
-    with tools.step(f"Counting {job.spool.events:,} events") as note:
+    with step(f"Counting {job.spool.events:,} events") as note:
         set_alarm()
         csr.write(bus, "rig_start", 1)
         sent, polls = 0, 0
@@ -91,7 +91,7 @@ def run_job(job: Job, driver: TrackerDriver, *,
                 raise ConflationError(f"the stream is stuck after {sent:,} of {job.spool.events:,} events")
             note(f"{sent:,}")
 
-    with tools.step("Reading the histogram"), driver.snapshot() as snapshot:
+    with step("Reading the histogram"), driver.snapshot() as snapshot:
         if snapshot.events != job.spool.events:
             raise ConflationError(f"the core counted {snapshot.events:,} events of {job.spool.events:,}")
         report = _report(job.system, driver.status(), csr.read(bus, "rig_cycles"))

@@ -19,11 +19,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from litex_conflation import tools
 from litex_conflation.common import ConflationError, ToolError, check_range
 from litex_conflation.host import LinkError, TrackerDriver, connect
 from litex_conflation.sim.console import PROMPT, Console
-from litex_conflation.workshop import copy_into
+from litex_conflation.toolchain.build_dir import copy_into
+from litex_conflation.toolchain.progress import step
 
 if TYPE_CHECKING:
     from litex_conflation.sim.soc_build import SoCBuild
@@ -73,7 +73,7 @@ class Simulation:
 
     def __enter__(self) -> Simulation:
         # Closed here if the start fails, and otherwise at the end of the block.
-        with contextlib.ExitStack() as self._stack, tools.step("Booting the SoC"):
+        with contextlib.ExitStack() as self._stack, step("Booting the SoC"):
             free_port(self.port)
             bridge, serial_port = os.openpty()
             self._stack.callback(os.close, serial_port) # Without it, the bridge would read as hung up.

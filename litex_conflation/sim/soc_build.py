@@ -19,14 +19,15 @@ from pathlib import Path
 from litex.soc.integration.soc import SoCError
 from litex.tools.litex_sim import generate_gtkw_savefile
 
-from litex_conflation import tools
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.firmware.builder import FirmwareBuilder, require_compiler
 from litex_conflation.sim.simulator import SimulatorOptions, compile_simulator, require_simulator_tools
 from litex_conflation.sim.soc import SimulatedSoC, TrackerSoC
 from litex_conflation.sim.soc_flags import Flags
 from litex_conflation.sim.system import System
-from litex_conflation.workshop import Workshop, copy_into
+from litex_conflation.toolchain import cache
+from litex_conflation.toolchain.build_dir import BuildDir, copy_into
+from litex_conflation.toolchain.progress import step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,8 +62,8 @@ def build_system(system: System, output_dir: str | Path, *, flags: Flags | Seque
     chosen = flags if isinstance(flags, Flags) else Flags.parse(flags)
     output = _prepare(output_dir)
 
-    design = [path for path in tools.PACKAGE.iterdir() if path.name not in ("cli", "host")]
-    key    = tools.digest(system, chosen.identity, tools.PACKAGE, tools.source_digest([*design, *chosen.files]))
+    design = [path for path in cache.PACKAGE.iterdir() if path.name not in ("cli", "host")]
+    key    = cache.digest(system, chosen.identity, cache.PACKAGE, cache.source_digest([*design, *chosen.files]))
 
     def generate(folder: Path) -> None:
         # A bare SoC shows within a second whether its CPU can be had and compiled for.
@@ -70,7 +71,7 @@ def build_system(system: System, output_dir: str | Path, *, flags: Flags | Seque
             require_compiler(SimulatedSoC(**chosen.soc).cpu)
         _generate(lambda: TrackerSoC(system, **chosen.soc), folder, chosen.simulator)
 
-    folder = tools.cached("soc", key, generate)
+    folder = cache.cached("soc", key, generate)
     copy_into(folder, output)
     return _finish(folder, output, chosen.simulator)
 
@@ -86,13 +87,13 @@ def _prepare(output_dir: str | Path) -> Path:
 
 def _generate(make_soc: Callable[[], SimulatedSoC], folder: Path, options: SimulatorOptions) -> None:
     # Not in `folder` itself, whose path LiteX's master refuses if it has a space.
-    with Workshop() as workshop, _captured(folder/"litex.log"):
-        with tools.step("Elaborating the SoC"):
+    with BuildDir() as build_dir, _captured(folder/"litex.log"):
+        with step("Elaborating the SoC"):
             soc = make_soc()
             if hasattr(soc, "analyzer"):
-                soc.analyzer.csr_csv = str(workshop.path/"analyzer.csv")
+                soc.analyzer.csr_csv = str(build_dir.path/"analyzer.csv")
             soc.finalize()
-        builder = _Builder(soc, output_dir=str(workshop.path), compile_gateware=False)
+        builder = _Builder(soc, output_dir=str(build_dir.path), compile_gateware=False)
         names   = builder.build(trace=bool(options.waveform), trace_fst=options.trace_fst,
             trace_start=options.trace_start, trace_end=options.trace_end)
         if options.waveform:
@@ -109,11 +110,11 @@ def _generate(make_soc: Callable[[], SimulatedSoC], folder: Path, options: Simul
             "sources":       [str(path.relative_to(gateware) if path.is_relative_to(gateware) else path)
                 for path in sources if path.suffix not in (".hex", ".init") and path.name != "sim.v"],
         }, indent=4))
-        (gateware/"build_sim.sh").unlink(missing_ok=True) # It names the workshop.
+        (gateware/"build_sim.sh").unlink(missing_ok=True) # It names the temporary folder.
         for name in ("software/include/generated/variables.mak", "gateware/sim.gtkw"):
-            if (file := workshop.path/name).exists():
-                file.write_text(file.read_text().replace(str(workshop.path), str(folder)))
-        copy_into(workshop.path, folder)
+            if (file := build_dir.path/name).exists():
+                file.write_text(file.read_text().replace(str(build_dir.path), str(folder)))
+        copy_into(build_dir.path, folder)
 
 
 class _Builder(FirmwareBuilder):
@@ -124,7 +125,7 @@ class _Builder(FirmwareBuilder):
 
     def _initialize_rom_software(self) -> None:
         super()._initialize_rom_software()
-        self._steps.enter_context(tools.step("Writing Verilog"))
+        self._steps.enter_context(step("Writing Verilog"))
 
 
 def _finish(folder: Path, output: Path, options: SimulatorOptions) -> SoCBuild:

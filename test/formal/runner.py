@@ -9,9 +9,9 @@ from pathlib import Path
 
 from migen import Module, Signal
 
-from litex_conflation import tools
 from litex_conflation.common import ToolError
-from litex_conflation.resources import to_verilog
+from litex_conflation.toolchain import tools
+from litex_conflation.toolchain.verilog import to_verilog
 from test.helpers.paths import DSP_MODELS
 
 

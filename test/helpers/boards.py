@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from litex_conflation import tools
-from litex_conflation.resources import Netlist
+from litex_conflation.toolchain import cache
+from litex_conflation.toolchain.netlist import Netlist
 from test.helpers.crossings import elaborate
 from test.helpers.paths import DATA, ROOT
 
@@ -47,8 +47,8 @@ def project(target, *flags):
         result = run_target(target, "--build", "--no-compile-gateware", "--output-dir", folder, *flags, cwd=folder)
         assert result.returncode == 0, result.stderr
 
-    sources = [tools.PACKAGE, TARGETS, boards/"platforms"/f"{target}.py", boards/"targets"/f"{target}.py"]
-    return tools.cached(target, tools.digest(flags, tools.source_digest(sources)), build)
+    sources = [cache.PACKAGE, TARGETS, boards/"platforms"/f"{target}.py", boards/"targets"/f"{target}.py"]
+    return cache.cached(target, cache.digest(flags, cache.source_digest(sources)), build)
 
 
 def copy_vcu118(memory, folder):
@@ -63,8 +63,8 @@ def vcu118_module(memory):
         copy_vcu118(memory, folder)
         elaborate(folder, VCU118, black_boxes=["VexRiscv.v", "rld3_0.v"])
 
-    key = tools.digest(project(VCU118, *VCU118_FLAGS[memory]), inspect.getsource(elaborate), STUB.read_text())
-    return json.loads((tools.cached("elaborated", key, build)/"elaborated.json").read_text())["modules"][VCU118]
+    key = cache.digest(project(VCU118, *VCU118_FLAGS[memory]), inspect.getsource(elaborate), STUB.read_text())
+    return json.loads((cache.cached("elaborated", key, build)/"elaborated.json").read_text())["modules"][VCU118]
 
 
 @functools.cache

@@ -18,7 +18,8 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
-from litex_conflation.resources import Netlist, run_yosys
+from litex_conflation.toolchain.netlist import Netlist
+from litex_conflation.toolchain.yosys import run_yosys
 
 # The clock pin of each cell that holds state. A black box is taken to sample and drive all its pins with it.
 CLOCK_PINS = {

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from migen import Module, Signal
 
-from litex_conflation import tools
 from litex_conflation.queue import ConflationQueue
-from litex_conflation.resources import queue_ports, to_verilog
+from litex_conflation.toolchain import tools
+from litex_conflation.toolchain.resources import queue_ports
+from litex_conflation.toolchain.verilog import to_verilog
 from test.helpers.paths import DSP_MODELS, TESTBENCHES
 
 TESTBENCH = TESTBENCHES/"queue_tb.v"

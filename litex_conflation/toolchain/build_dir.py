@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A place to run makefiles, which cannot cope with spaces and the like in a path."""
+"""A folder to run makefiles in. They need plain paths, without spaces or other special characters."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ def copy_into(source: Path, target: Path) -> None:
             shutil.copyfile(path, target/path.name)
 
 
-class Workshop:
-    """A temporary folder with a plain path, as a context manager."""
-    def __enter__(self) -> Workshop:
+class BuildDir:
+    """A temporary folder with a plain `path`, for the length of a `with` block."""
+    def __enter__(self) -> BuildDir:
         parent      = Path(tempfile.gettempdir()).resolve()
         self.path   = Path(tempfile.mkdtemp(prefix="litex_conflation-", dir=parent if _is_plain(parent) else "/tmp"))
         self._links: dict[Path, Path] = {}
@@ -36,8 +36,8 @@ class Workshop:
     def __exit__(self, *_: object) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
 
-    def reach(self, target: Path) -> Path:
-        """A plain path to a file or folder: its own, or a link in the workshop."""
+    def plain_path(self, target: Path) -> Path:
+        """A plain path to a file or folder: its own path if that is plain, and else a link to it in this folder."""
         if _is_plain(target):
             return target
         if target not in self._links:

@@ -1,0 +1,52 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""Compiling a model with Verilator, once for each design."""
+
+import os
+import shutil
+import subprocess
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from litex_conflation.toolchain import cache, tools
+from litex_conflation.toolchain.build_dir import BuildDir
+from litex_conflation.toolchain.progress import step
+
+Arguments = Callable[[BuildDir], list[str | Path]] # Any path among them must come from `BuildDir.plain_path`.
+
+_FLAGS = [
+    "--cc", "--exe", "--Mdir", ".", "-O3", "--no-timing", "--x-assign", "fast", "--x-initial", "fast",
+    "--output-split", "40000", "--output-split-cfuncs", "1000", # Few, large files: g++ takes a second to start each.
+    "-Wno-fatal", "-Wno-COMBDLY",
+]
+
+
+def require_verilator() -> None:
+    for tool in ("verilator", "make", "g++"):
+        tools.require(tool)
+
+
+def compile_model(name: str, *, key: object, files: Mapping[str, str], verilator: Arguments, make: Arguments,
+    products: Mapping[str, str], opt_level: str = "O1", jobs: int | None = None) -> Path:
+    """Run Verilator and then make, unless the cache has the result. Returns the cache's folder.
+
+    key              Everything that the result depends on: the files, the arguments, and the files that those name.
+    files            Text to write into the build directory first, by file name.
+    verilator, make  Each tool's further arguments.
+    products         What to keep: a pattern of file names, and the subfolder that they go to.
+    """
+    def build(folder: Path) -> None:
+        with step(f"Compiling the {name}"), BuildDir() as build_dir:
+            for file_name, text in files.items():
+                (build_dir.path/file_name).write_text(text)
+            make_flags = [f"-j{jobs or os.cpu_count() or 1}", f"OPT_FAST=-{opt_level}", "OPT_GLOBAL=-O1"]
+            for command in (["verilator", *_FLAGS, *verilator(build_dir)], ["make", *make_flags, *make(build_dir)]):
+                tools.run(command, cwd=build_dir.path, log=folder/"build.log")
+            for pattern, subfolder in products.items():
+                (folder/subfolder).mkdir(exist_ok=True)
+                for product in build_dir.path.glob(pattern):
+                    shutil.copy(product, folder/subfolder)
+
+    version = subprocess.run(["verilator", "--version"], capture_output=True, check=False).stdout
+    return cache.cached(name, cache.digest(key, version, _FLAGS, opt_level), build)
