@@ -16,7 +16,7 @@ import pytest
 
 from litex_conflation.cli.eventfile import add_event_file_options, event_file_arguments
 from litex_conflation.common import UsageError
-from litex_conflation.sim.eventfile import read_events
+from litex_conflation.formats.events import read_events
 from test.helpers.paths import TRACES
 
 KEYS    = [5, 0, 1234, 4294967295]

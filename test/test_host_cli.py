@@ -18,8 +18,8 @@ import numpy as np
 import pytest
 
 from litex_conflation.cli.main import main, make_parser
+from litex_conflation.formats.events import read_events
 from litex_conflation.host import Histogram, LinkError, RemoteBus
-from litex_conflation.sim.eventfile import read_events
 from test.helpers.host import LOSSY, PLAIN, Server, counted, replay, started
 from test.helpers.manual import code_blocks
 

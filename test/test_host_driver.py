@@ -13,7 +13,7 @@ import pytest
 from litex_conflation import protocol
 from litex_conflation.common import Config, UsageError
 from litex_conflation.host import BuildMismatchError, BusyError, CoreError, LinkError, TrackerDriver
-from litex_conflation.host.snapshot import _decode
+from litex_conflation.host.driver.snapshot import _decode
 from litex_conflation.protocol import Command, State
 from litex_conflation.sim.system import System
 from test.helpers.host import LOSSY, PLAIN, Tap, counted, replay, started

@@ -10,7 +10,8 @@ import pytest
 from matplotlib.image import imread
 
 from litex_conflation.cli.main import main
-from litex_conflation.host import Histogram, plot
+from litex_conflation.host import Histogram
+from litex_conflation.host.views import plot
 
 
 def test_one_hot_key_among_millions_stays_visible():

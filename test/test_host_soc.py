@@ -22,7 +22,7 @@ WATCHDOG = 300
 
 # The command, which says when its imports are done: a kill before that would prove nothing.
 LAUNCHER = """
-import sys, rich.progress, litex_conflation.host.client
+import sys, rich.progress, litex_conflation.host.links.client
 from litex_conflation.cli.main import main, make_parser
 make_parser()
 print(flush=True)

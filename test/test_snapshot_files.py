@@ -16,8 +16,8 @@ import pytest
 from uhi.typing.plottable import PlottableHistogram
 
 from litex_conflation.common import ConflationError, UsageError
+from litex_conflation.formats.snapshots.log import SnapshotLog
 from litex_conflation.host import CSRMap, Histogram, SnapshotInfo, check_output, load_names, save_pages
-from litex_conflation.host.log import SnapshotLog
 from test.helpers.paths import DATA
 
 ITEMS = [(0, 5), (7, 2**53 + 1), (2**32 - 1, 2**64 - 1)]

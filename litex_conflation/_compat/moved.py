@@ -11,6 +11,42 @@ Add a row whenever something public moves. test/test_released_api.py fails until
 """
 
 MOVED = {
+    # To formats/.
+    "host.histogram":                 "formats.snapshots.histogram",
+    "host.histogram:Page":            "formats.snapshots.save",
+    "host.histogram:SnapshotInfo":    "formats.snapshots.info",
+    "host.histogram:describe_faults": "formats.snapshots.info",
+    "host.load":                      "formats.snapshots.load",
+    "host.load:load_histogram":       "formats.snapshots.histogram:Histogram.load",
+    "host.log":                       "formats.snapshots.log",
+    "host.names":                     "formats.names",
+    "host.save":                      "formats.snapshots.save",
+    "host.save:SUFFIXES":             "formats.output",
+    "host.save:check_output":         "formats.output",
+    "host.save:replacing":            "formats.output",
+    "host.save:save_pages":           "host.driver.snapshot",
+    "host.table":                     "formats.text.columns",
+    "host.textfile":                  "formats.text.source",
+    "host.textfile:content_lines":    "formats.text.cells",
+    "host.textfile:find_delimiter":   "formats.text.cells",
+    "host.textfile:looks_numeric":    "formats.text.cells",
+    "host.textfile:parse_whole":      "formats.text.cells",
+    "host.textfile:printable":        "formats.text.cells",
+    "host.textfile:quoted":           "formats.text.cells",
+    "host.textfile:split_cells":      "formats.text.cells",
+    "sim.eventfile":                  "formats.events",
+
+    # Within host/.
+    "host.bus":      "host.links.bus",
+    "host.client":   "host.links.client",
+    "host.core":     "host.driver.registers",
+    "host.csrmap":   "host.driver.csrmap",
+    "host.plot":     "host.views.plot",
+    "host.snapshot": "host.driver.snapshot",
+    "host.status":   "host.driver.status",
+    "host.views":    "host.views.text",
+    "host.watch":    "host.views.watch",
+
     # To toolchain/.
     "resources":                  "toolchain.netlist",
     "resources:queue_ports":      "toolchain.resources",

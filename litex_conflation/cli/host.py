@@ -20,8 +20,8 @@ from litex_conflation.cli.options import whole_number
 from litex_conflation.common import UsageError, check_range
 
 if TYPE_CHECKING:
-    from litex_conflation.host.histogram import Page
-    from litex_conflation.host.log import SnapshotLog
+    from litex_conflation.formats.snapshots.log import SnapshotLog
+    from litex_conflation.formats.snapshots.save import Page
 
 _MOST_KEYS   = 10_000 # In a table for people. `snapshot` gives them all.
 _RATE_WINDOW = 0.2    # Seconds between the two readings from which `status` takes the present rate.
@@ -70,7 +70,7 @@ def _add_log_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _open_log(args: argparse.Namespace) -> SnapshotLog | None:
-    from litex_conflation.host.log import SnapshotLog
+    from litex_conflation.formats.snapshots.log import SnapshotLog
     if args.log is not None:
         return SnapshotLog(args.log, suffix=f".{args.log_format or 'npz'}", clearing=args.clear)
     if args.log_format:
@@ -80,9 +80,10 @@ def _open_log(args: argparse.Namespace) -> SnapshotLog | None:
 # Status and control -------------------------------------------------------------------------------
 
 def run_status(args: argparse.Namespace) -> None:
-    from litex_conflation.host import CSRMap, TrackerDriver, views
-    from litex_conflation.host.core import choose_tracker
+    from litex_conflation.host import CSRMap, TrackerDriver
     from litex_conflation.host.driver import open_bus
+    from litex_conflation.host.driver.registers import choose_tracker
+    from litex_conflation.host.views.text import describe_core, status_rows
     csr_map = CSRMap.load(link.csr_csv(args))
     names   = args.name is None and csr_map.trackers or [choose_tracker(csr_map, args.name)]
     with open_bus(csr_map, host=args.host, port=args.port, timeout=args.timeout) as bus:
@@ -95,8 +96,8 @@ def run_status(args: argparse.Namespace) -> None:
             | {"state": status.state.name, "refusal": status.refusal.name} for name, config, status in found}))
         return
     for (name, config, status), before in zip(found, earlier, strict=True):
-        print(views.describe_core(name, config))
-        for label, text in views.status_rows(status, before, config):
+        print(describe_core(name, config))
+        for label, text in status_rows(status, before, config):
             print(f"  {label:<11}" + text.replace("\n", "\n" + " "*13))
 
 
@@ -117,9 +118,10 @@ def run_release(args: argparse.Namespace) -> None:
 # Reading ------------------------------------------------------------------------------------------
 
 def run_snapshot(args: argparse.Namespace) -> None:
-    from litex_conflation.host import Histogram, check_output, save_pages, views
-    from litex_conflation.host.save import write_csv
-    from litex_conflation.host.snapshot import check_selection
+    from litex_conflation.formats.snapshots.save import write_csv
+    from litex_conflation.host import Histogram, check_output, save_pages
+    from litex_conflation.host.driver.snapshot import check_selection
+    from litex_conflation.host.views.text import describe_snapshot, plural
     output = None if args.output == "-" else args.output
     if args.output is not None and args.log is not None:
         raise UsageError("give --output or --log, not both")
@@ -148,7 +150,7 @@ def run_snapshot(args: argparse.Namespace) -> None:
                     write_csv(sys.stdout.buffer, pages)
                     sys.stdout.flush()
             # Said before the clear: for a CSV this is the only record of the interval and the flags.
-            print(f"{views.describe_snapshot(snapshot.info)}; {views.plural(found(), 'key')}"
+            print(f"{describe_snapshot(snapshot.info)}; {plural(found(), 'key')}"
                 + (f" saved to {output}" if output else ""), file=sys.stderr)
             link.warn(snapshot.info.warnings)
         if args.clear:
@@ -180,23 +182,23 @@ def _progress(first: int, last: int, *, visible: bool) -> Iterator[
 
 
 def run_top(args: argparse.Namespace) -> None:
-    from litex_conflation.host import views
-    from litex_conflation.host.snapshot import check_selection
+    from litex_conflation.host.driver.snapshot import check_selection
+    from litex_conflation.host.views.text import describe_snapshot, top_table
     check_range("--count", args.count, 1, _MOST_KEYS)
     names, console = link.key_names(args), link.console()
     with link.open_tracker(args) as tracker:
         first, last, _ = check_selection(tracker.config.key_width, args.first or 0, args.last, 1)
         with _spinner("Scanning ..."), tracker.snapshot(take_over=args.take_over) as snapshot:
             best = snapshot.top(args.count, first=first, last=last)
-    print(views.describe_snapshot(snapshot.info), file=sys.stderr)
-    console.print(views.top_table(best, snapshot.info, names=names, hex_keys=args.hex, bars=sys.stdout.isatty()))
+    print(describe_snapshot(snapshot.info), file=sys.stderr)
+    console.print(top_table(best, snapshot.info, names=names, hex_keys=args.hex, bars=sys.stdout.isatty()))
     link.warn(snapshot.info.warnings)
 
 
 def run_watch(args: argparse.Namespace) -> None:
     from rich.live import Live
 
-    from litex_conflation.host.watch import Watcher
+    from litex_conflation.host.views.watch import Watcher
     check_range("--count", args.count, 1, _MOST_KEYS)
     if args.clear and args.log is None:
         raise UsageError("--clear needs --log DIR: counts are cleared only once they are on the disk")

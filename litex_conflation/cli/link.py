@@ -55,7 +55,7 @@ def add_key_display_options(parser: argparse.ArgumentParser) -> None:
 
 
 def key_names(args: argparse.Namespace) -> dict[int, str]:
-    from litex_conflation.host import load_names
+    from litex_conflation.formats.names import load_names
     return load_names(args.names) if args.names else {}
 
 

@@ -29,7 +29,8 @@ def add_commands(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from litex_conflation.host import Histogram, check_output
+    from litex_conflation.formats.output import check_output
+    from litex_conflation.formats.snapshots.histogram import Histogram
     for option, value, highest in (("--top", args.top, 100), ("--x-bits", args.x_bits, 31),
         ("--row-length", args.row_length, 2**31)):
         if value is not None:
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     check_output(output, suffixes=(".png", ".svg"))
     names = link.key_names(args)
 
-    from litex_conflation.host import plot
+    from litex_conflation.host.views import plot
     figure = plot.draw(histogram, title=Path(args.file).name if args.title is None else args.title, first=args.first,
         last=args.last, names=names, hex_keys=args.hex, scale=args.scale, top=args.top,
         row_length=2**args.x_bits if args.x_bits else args.row_length)

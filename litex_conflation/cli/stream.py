@@ -57,7 +57,7 @@ def wants_stream(args: argparse.Namespace) -> bool:
 @contextlib.contextmanager
 def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) -> Iterator[Job]:
     """Check the options, read or make the whole stream, and yield the job. Nothing is built yet."""
-    from litex_conflation.sim.eventfile import read_events
+    from litex_conflation.formats.events import read_events
     from litex_conflation.sim.patterns import make_pattern
     from litex_conflation.sim.run import Job
     from litex_conflation.sim.spool import temporary_spool

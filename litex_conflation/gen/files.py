@@ -12,11 +12,11 @@ from litex.soc.integration import export
 from litex.soc.integration.soc import SoCCSRRegion, SoCRegion
 
 from litex_conflation.common import UsageError
+from litex_conflation.formats.output import replacing
 from litex_conflation.gen.cores import PAGE_OFFSET, StandaloneQueue, StandaloneTracker
 from litex_conflation.gen.reference import list_registers, register_reference, table
 from litex_conflation.gen.settings import KEYS, Settings
 from litex_conflation.gen.verilog import fill_template, to_verilog
-from litex_conflation.host.save import replacing
 from litex_conflation.protocol import PAGE_BYTES, PAGE_PLANES, TOKEN_HOST
 from litex_conflation.tracker import Tracker
 

@@ -12,8 +12,9 @@ from typing import Any
 import yaml
 
 from litex_conflation.common import QUEUE_KINDS, Config, UsageError
+from litex_conflation.formats.text.cells import parse_whole, printable, quoted
+from litex_conflation.formats.text.source import FilePath, open_source, text_blocks
 from litex_conflation.gen.verilog import RESERVED_NAMES
-from litex_conflation.host.textfile import FilePath, open_source, parse_whole, printable, quoted, text_blocks
 from litex_conflation.memory import axi
 from litex_conflation.soc import memory_defaults
 

@@ -7,15 +7,16 @@
         histogram = snapshot.read()
 """
 
-from litex_conflation.host.bus import Bus, RemoteBus
-from litex_conflation.host.csrmap import CSRMap
+from litex_conflation.formats.names import load_names
+from litex_conflation.formats.output import check_output
+from litex_conflation.formats.snapshots.histogram import Histogram
+from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.host.driver import TrackerDriver, connect
+from litex_conflation.host.driver.csrmap import CSRMap
+from litex_conflation.host.driver.snapshot import Snapshot, save_pages
+from litex_conflation.host.driver.status import CoreConfig, Status
 from litex_conflation.host.errors import BuildMismatchError, BusyError, CoreError, LinkError
-from litex_conflation.host.histogram import Histogram, SnapshotInfo
-from litex_conflation.host.names import load_names
-from litex_conflation.host.save import check_output, save_pages
-from litex_conflation.host.snapshot import Snapshot
-from litex_conflation.host.status import CoreConfig, Status
+from litex_conflation.host.links.bus import Bus, RemoteBus
 
 __all__ = [
     "BuildMismatchError", "Bus", "BusyError", "CSRMap", "CoreConfig", "CoreError", "Histogram", "LinkError",

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from litex_conflation.common import ConflationError, UsageError
+from litex_conflation.formats.output import replacing
+from litex_conflation.formats.snapshots.save import Page
 from litex_conflation.host import Snapshot, Status, TrackerDriver, check_output, save_pages
-from litex_conflation.host.histogram import Page
-from litex_conflation.host.save import replacing
 from litex_conflation.protocol import TOKEN_GATEWARE
 from litex_conflation.sim.spool import Spool
 from litex_conflation.sim.system import System

@@ -18,10 +18,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from litex_conflation.common import UsageError
-from litex_conflation.host import views
-from litex_conflation.host.histogram import Histogram
-from litex_conflation.host.save import replacing
-from litex_conflation.host.textfile import FilePath, printable
+from litex_conflation.formats.output import replacing
+from litex_conflation.formats.snapshots.histogram import Histogram
+from litex_conflation.formats.text.cells import printable
+from litex_conflation.formats.text.source import FilePath
+from litex_conflation.host.views.text import describe_snapshot, format_key, metric, plural
 
 Label = Callable[[int], str]
 
@@ -49,7 +50,7 @@ def draw(histogram: Histogram, *, title: str = "", first: int | None = None, las
 
     def label(key: int) -> str:
         name = (names or {}).get(key, "")
-        return (name if len(name) <= 32 else name[:31] + "…") or views.format_key(key, width, hex_keys)
+        return (name if len(name) <= 32 else name[:31] + "…") or format_key(key, width, hex_keys)
 
     height = 7.5 if row_length else max(1.6 + 0.25*min(top, len(shown)), 3) if top else 4.6
     figure = Figure(figsize=(9, height), dpi=150, layout="constrained")
@@ -82,7 +83,7 @@ def save(figure: Figure, path: FilePath) -> None:
 
 
 def _caption(histogram: Histogram, shown: Histogram) -> str:
-    parts = [f"{views.plural(len(shown), 'key')} with a total of {shown.total:,}"]
+    parts = [f"{plural(len(shown), 'key')} with a total of {shown.total:,}"]
     if len(shown) < len(histogram):
         parts[0] += f", of {len(histogram):,} saved"
     if info := histogram.info:
@@ -90,7 +91,7 @@ def _caption(histogram: Histogram, shown: Histogram) -> str:
             parts.append(f"only keys {info.first} to {info.last} were read")
         if info.min_count > 1:
             parts.append(f"only counts from {info.min_count:,} were read")
-        return f"{views.describe_snapshot(info)}, {info.time:%Y-%m-%d %H:%M:%S %Z}\n" + "; ".join(parts)
+        return f"{describe_snapshot(info)}, {info.time:%Y-%m-%d %H:%M:%S %Z}\n" + "; ".join(parts)
     return parts[0]
 
 
@@ -182,7 +183,7 @@ def _label_peaks(axes: Axes, histogram: Histogram, label: Label, named: Iterable
 
 
 def _count_tick(value: float, _position: object) -> str:
-    return f"{value:g}" if value < 1 else f"{value:,.0f}" if value < 1e6 else views.metric(value)
+    return f"{value:g}" if value < 1 else f"{value:,.0f}" if value < 1e6 else metric(value)
 
 
 def _key_ticks(axis: Axis, hexadecimal: bool) -> None:

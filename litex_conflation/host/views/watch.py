@@ -13,13 +13,22 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from litex_conflation.host import views
+from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.formats.snapshots.log import SnapshotLog
 from litex_conflation.host.driver import TrackerDriver
+from litex_conflation.host.driver.snapshot import Snapshot
+from litex_conflation.host.driver.status import COUNTS
 from litex_conflation.host.errors import BusyError
-from litex_conflation.host.histogram import SnapshotInfo
-from litex_conflation.host.log import SnapshotLog
-from litex_conflation.host.snapshot import Snapshot
-from litex_conflation.host.status import COUNTS
+from litex_conflation.host.views.text import (
+    describe_core,
+    describe_snapshot,
+    describe_state,
+    difference,
+    metric,
+    rate_limit,
+    status_faults,
+    top_table,
+)
 from litex_conflation.protocol import State
 
 _SPARKS  = " ▁▂▃▄▅▆▇█"
@@ -51,7 +60,7 @@ class Watcher:
         taken = self._tracker.status().state not in (State.UNINITIALISED, State.INITIALISING) and self._read()
         before, self._status = self._status, self._tracker.status()
         restarted    = before.run != self._status.run or before.clocks > self._status.clocks
-        self._change = views.difference(self._status, before)
+        self._change = difference(self._status, before)
         self._rates.append(self._per_second("events"))
         self._saturated = self._saturated and not restarted or self._status.saturated or bool(
             taken and self._info and self._info.saturated)
@@ -89,26 +98,26 @@ class Watcher:
         status, config, change = self._status, self._tracker.config, self._change
         facts = Table.grid(padding=(0, 2))
         facts.add_column(style="dim", no_wrap=True)
-        facts.add_row("state",  Text(f"{views.describe_state(status)}, at {datetime.now():%H:%M:%S}"))
+        facts.add_row("state",  Text(f"{describe_state(status)}, at {datetime.now():%H:%M:%S}"))
         facts.add_row("events", f"{status.events:,}")
         if self._rates:
-            rate = Text(f"{views.metric(self._rates[-1])} events/s".ljust(18))
+            rate = Text(f"{metric(self._rates[-1])} events/s".ljust(18))
             if graphics and (peak := max(self._rates)):
                 rate.append("".join(_SPARKS[max(round(8*value/peak), value > 0)] for value in self._rates), "cyan")
             facts.add_row("rate", rate)
-            facts.add_row("dropped", Text(f"{status.dropped:,}" + (f", now {views.metric(self._per_second('dropped'))}"
+            facts.add_row("dropped", Text(f"{status.dropped:,}" + (f", now {metric(self._per_second('dropped'))}"
                 " events/s" if change["dropped"] else ""), "red" if status.dropped else ""))
-            facts.add_row("limit", views.rate_limit(change))
-        parts: list[RenderableType] = [Text(views.describe_core(self._tracker.name, config), "bold"), facts]
-        faults = views.status_faults(status, config)
+            facts.add_row("limit", rate_limit(change))
+        parts: list[RenderableType] = [Text(describe_core(self._tracker.name, config), "bold"), facts]
+        faults = status_faults(status, config)
         if self._saturated and not status.saturated:
             faults.append("saturated: a counter has reached its highest value during this watch")
         parts += [Text(f"warning: {fault}", "bold red") for fault in faults]
         if self._note:
             parts.append(Text(self._note, "yellow" if self._note.startswith("busy") else "dim"))
         if self._info:
-            parts += ["", Text(views.describe_snapshot(self._info), "dim")]
+            parts += ["", Text(describe_snapshot(self._info), "dim")]
             if self._best:
-                parts.append(views.top_table(self._best, self._info, names=self._names, hex_keys=self._hex_keys,
+                parts.append(top_table(self._best, self._info, names=self._names, hex_keys=self._hex_keys,
                     bars=graphics))
         return Group(*parts)

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 
 from litex_conflation import protocol
 from litex_conflation.common import ConflationError
-from litex_conflation.host.bus import LINK_TIMEOUT, Bus, RemoteBus
-from litex_conflation.host.core import Core, Poll, choose_tracker
-from litex_conflation.host.csrmap import CSRMap
+from litex_conflation.formats.text.source import FilePath
+from litex_conflation.host.driver.csrmap import CSRMap
+from litex_conflation.host.driver.registers import Core, Poll, choose_tracker
+from litex_conflation.host.driver.snapshot import Snapshot
+from litex_conflation.host.driver.status import CoreConfig, Status
 from litex_conflation.host.errors import BusyError, CoreError
-from litex_conflation.host.snapshot import Snapshot
-from litex_conflation.host.status import CoreConfig, Status
-from litex_conflation.host.textfile import FilePath
+from litex_conflation.host.links.bus import LINK_TIMEOUT, Bus, RemoteBus
 from litex_conflation.protocol import Command, State
 
 CORE_TIMEOUT = 3600.0 # A simulation takes many minutes over a large table.

@@ -13,16 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from litex_conflation.common import UsageError
-from litex_conflation.host.textfile import (
-    Source,
+from litex_conflation.formats.text.cells import (
     content_lines,
     find_delimiter,
     looks_numeric,
     parse_whole,
     quoted,
     split_cells,
-    text_blocks,
 )
+from litex_conflation.formats.text.source import Source, text_blocks
 
 Column = int | str | None # A number from 1, or a heading.
 Chunk  = tuple[np.ndarray, np.ndarray | None]

@@ -11,17 +11,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from litex_conflation.common import UsageError, check_range
-from litex_conflation.host.bus import Bus
-from litex_conflation.host.textfile import (
-    FilePath,
-    content_lines,
-    find_delimiter,
-    open_source,
-    parse_whole,
-    quoted,
-    split_cells,
-    text_blocks,
-)
+from litex_conflation.formats.text.cells import content_lines, find_delimiter, parse_whole, quoted, split_cells
+from litex_conflation.formats.text.source import FilePath, open_source, text_blocks
+from litex_conflation.host.links.bus import Bus
 
 
 class Register(NamedTuple):

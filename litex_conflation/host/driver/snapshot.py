@@ -7,16 +7,21 @@ from __future__ import annotations
 
 import dataclasses
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timezone
+from pathlib import Path
 
 import numpy as np
 
 from litex_conflation import protocol
 from litex_conflation.common import UsageError, check_range
-from litex_conflation.host.core import ATTEMPTS, Core, Poll
+from litex_conflation.formats.output import check_output, replacing
+from litex_conflation.formats.snapshots.histogram import Histogram
+from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.formats.snapshots.save import Page, write_csv
+from litex_conflation.formats.text.source import FilePath
+from litex_conflation.host.driver.registers import ATTEMPTS, Core, Poll
 from litex_conflation.host.errors import BusyError, CoreError, LinkError
-from litex_conflation.host.histogram import Histogram, Page, SnapshotInfo
 from litex_conflation.protocol import Command, State
 
 
@@ -145,6 +150,17 @@ class Snapshot:
                 memory_error = info.memory_error or poll.memory_error)
         self._poll = poll
         return poll
+
+
+def save_pages(path: FilePath, snapshot: Snapshot, pages: Iterable[Page]) -> None:
+    """Save `pages`, which come from `snapshot.pages()`. CSV is streamed, in constant memory."""
+    check_output(path)
+    if Path(path).suffix.lower() == ".csv":
+        with replacing(path) as file:
+            write_csv(file, pages)
+    else:
+        pages = list(pages) # Read first: the flags in `snapshot.info` are final only after the last page.
+        Histogram.from_pages(pages, info=snapshot.info).save(path)
 
 
 def check_selection(key_width: int, first: int, last: int | None, min_count: int) -> tuple[int, int, int]:

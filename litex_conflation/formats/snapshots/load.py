@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Opening saved histograms. Every version that was ever written must go on opening."""
+"""Reading saved histograms. Every format version that a release has written must go on opening."""
 
 from __future__ import annotations
 
@@ -12,22 +12,31 @@ import zipfile
 import zlib
 from datetime import datetime, timezone
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from litex_conflation.common import MAX_COUNTER_WIDTH, MAX_KEY_WIDTH, UsageError, check_range
-from litex_conflation.host.histogram import Histogram, SnapshotInfo
-from litex_conflation.host.save import FORMAT, VERSION
-from litex_conflation.host.table import Quantity, TableReader
-from litex_conflation.host.textfile import FilePath, Source, open_source, open_text, quoted
+from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.formats.snapshots.save import FORMAT, VERSION
+from litex_conflation.formats.text.cells import quoted
+from litex_conflation.formats.text.columns import Quantity, TableReader
+from litex_conflation.formats.text.source import FilePath, Source, open_source, open_text
 
 _KEY   = Quantity("key",   2**32 - 1, "is wider than 32 bits")
 _COUNT = Quantity("count", 2**64 - 1, "is wider than 64 bits")
 
 
-def load_histogram(path: FilePath) -> Histogram:
-    """The format is told from the content too, so a renamed or compressed file opens."""
+class Saved(NamedTuple):
+    """A file's contents. `Histogram` checks that the keys and counts fit together. `label` names the file."""
+    label:  str
+    keys:   np.ndarray | list[int]
+    counts: np.ndarray | list[int]
+    info:   SnapshotInfo | None
+
+
+def read_saved(path: FilePath) -> Saved:
+    """The content decides the format as well as the suffix does, so a renamed or compressed file opens."""
     suffix = Path(path).suffix.lower()
     with open_source(path) as source:
         if source.head.startswith(b"PK\x03\x04") or suffix == ".npz":
@@ -37,7 +46,7 @@ def load_histogram(path: FilePath) -> Histogram:
         else:
             return _from_table(source)
     try:
-        return _from_fields(fields)
+        return _from_fields(source.label, fields)
     except UsageError as error:
         raise UsageError(f"{source.label}: {error}") from None
 
@@ -60,7 +69,7 @@ def _json_fields(source: Source) -> Any:
         raise UsageError(f"{source.label}: this is not a saved snapshot") from None
 
 
-def _from_fields(fields: Any) -> Histogram:
+def _from_fields(label: str, fields: Any) -> Saved:
     if not isinstance(fields, dict) or str(fields.get("format")) != FORMAT:
         raise UsageError("this is not a snapshot saved by litex_conflation")
     version = _field(fields, "version", "int")
@@ -74,10 +83,11 @@ def _from_fields(fields: Any) -> Histogram:
         check_range("counter_width", info.counter_width, 1, MAX_COUNTER_WIDTH)
         check_range("last",          info.last,          info.first, 2**info.key_width - 1)
         check_range("start",         info.start,         0, info.events)
-    return Histogram(_field(fields, "keys", "array"), _field(fields, "counts", "array"), info=info)
+    return Saved(label, _field(fields, "keys", "array"), _field(fields, "counts", "array"), info)
 
 
 def _field(fields: dict[str, Any], name: str, kind: str) -> Any:
+    """A field's value, checked to be an "array" or of the type that `SnapshotInfo` calls `kind`."""
     if name not in fields:
         raise UsageError(f"the field {name!r} is missing")
     value = _whole(fields[name])
@@ -104,11 +114,11 @@ def _field(fields: dict[str, Any], name: str, kind: str) -> Any:
 
 
 def _whole(value: Any) -> Any:
-    """Some JSON tools rewrite 5 as 5.0. Above 2^53 that has lost digits."""
+    """Some JSON tools rewrite 5 as 5.0, so accept that. Not from 2^53 up, where a float has lost digits."""
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
-def _from_table(source: Source) -> Histogram:
+def _from_table(source: Source) -> Saved:
     keys, counts = [np.zeros(0, np.uint64)], [np.zeros(0, np.uint64)]
     for some_keys, some_counts in TableReader(source, _KEY, _COUNT):
         if some_counts is None:
@@ -120,4 +130,4 @@ def _from_table(source: Source) -> Histogram:
     rising = np.concatenate(keys)[order]
     if len(repeated := rising[1:][rising[1:] == rising[:-1]]):
         raise UsageError(f"{source.label}: key {repeated[0]} has several rows, so this is not a histogram")
-    return Histogram(rising, np.concatenate(counts)[order])
+    return Saved(source.label, rising, np.concatenate(counts)[order], None)

@@ -14,8 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from litex_conflation.common import UsageError
-from litex_conflation.host.table import Chunk, Column, Quantity, TableReader, choose_columns
-from litex_conflation.host.textfile import FilePath, Source, open_source, quoted
+from litex_conflation.formats.text.cells import quoted
+from litex_conflation.formats.text.columns import Chunk, Column, Quantity, TableReader, choose_columns
+from litex_conflation.formats.text.source import FilePath, Source, open_source
 
 _CHUNK_BYTES = 2**20
 

@@ -14,7 +14,7 @@ from litex_conflation.common import check_range
 from litex_conflation.host.errors import LinkError
 
 if TYPE_CHECKING:
-    from litex_conflation.host.client import StrictClient
+    from litex_conflation.host.links.client import StrictClient
 
 LINK_TIMEOUT = 10.0
 
@@ -53,7 +53,7 @@ class RemoteBus:
     """
     def __init__(self, *, host: str = "localhost", port: int = 1234, timeout: float | None = LINK_TIMEOUT,
         address_width: int = 32, csr_base: int = 0) -> None:
-        from litex_conflation.host.client import StrictClient  # Loads Migen, which saved files do not need.
+        from litex_conflation.host.links.client import StrictClient  # Loads Migen, which saved files do not need.
         check_range("port", port, 1, 65535)
         self.round_trips = 0
         self.words_read  = 0

@@ -11,8 +11,8 @@ from rich.bar import Bar
 from rich.table import Table
 from rich.text import Text
 
-from litex_conflation.host.histogram import SnapshotInfo, describe_faults
-from litex_conflation.host.status import COUNTS, CoreConfig, Status
+from litex_conflation.formats.snapshots.info import SnapshotInfo, describe_faults
+from litex_conflation.host.driver.status import COUNTS, CoreConfig, Status
 from litex_conflation.protocol import State
 
 _NOTICEABLE = 0.01 # The share of waiting or dropped events from which the core is the limit.

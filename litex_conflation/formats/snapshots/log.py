@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from litex_conflation.common import ConflationError, UsageError
-from litex_conflation.host.histogram import Histogram, SnapshotInfo
-from litex_conflation.host.save import check_output
-from litex_conflation.host.textfile import FilePath
+from litex_conflation.formats.output import check_output
+from litex_conflation.formats.snapshots.histogram import Histogram
+from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.formats.text.source import FilePath
 
 
 class SnapshotLog:

@@ -6,18 +6,16 @@
 from __future__ import annotations
 
 from litex_conflation.common import UsageError
-from litex_conflation.host.table import MAX_PREAMBLE
-from litex_conflation.host.textfile import (
-    FilePath,
+from litex_conflation.formats.text.cells import (
     content_lines,
     looks_numeric,
-    open_source,
     parse_whole,
     printable,
     quoted,
     split_cells,
-    text_blocks,
 )
+from litex_conflation.formats.text.columns import MAX_PREAMBLE
+from litex_conflation.formats.text.source import FilePath, open_source, text_blocks
 
 
 def load_names(path: FilePath) -> dict[int, str]:

@@ -1,0 +1,4 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""Reading and writing users' files. Imports neither the gateware nor the driver."""

@@ -1,0 +1,65 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""What is known about a snapshot, apart from its counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime
+
+
+@dataclass(frozen=True, kw_only=True)
+class SnapshotInfo:
+    """Where a histogram comes from, and how far to trust it.
+
+    name                    The tracker's.
+    time                    When the reader got hold of the snapshot, in UTC.
+    run, interval, serial   Inits since reset; clears and snapshots since the last init. Of two
+                            snapshots with the same run and interval, the later includes the earlier.
+    start, events           It counts accepted events number `start` to `events - 1`.
+    dropped                 Events that found no room in that time, and are not in the counts.
+    saturated               A counter has stopped at its highest value.
+    memory_error            The memory has failed since the last init.
+    first, last, min_count  The part that was read.
+    """
+    name:          str
+    time:          datetime
+    key_width:     int
+    weight_width:  int
+    counter_width: int
+    run:           int
+    interval:      int
+    serial:        int
+    start:         int
+    events:        int
+    dropped:       int
+    saturated:     bool
+    memory_error:  bool
+    first:         int
+    last:          int
+    min_count:     int
+
+    @property
+    def event_count(self) -> int:
+        return self.events - self.start
+
+    @property
+    def complete(self) -> bool:
+        """Every counter that is not zero was read."""
+        return (self.first, self.last, self.min_count) == (0, 2**self.key_width - 1, 1)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each reason why the counts are not those of the whole stream, as a line for the user."""
+        return describe_faults(dropped=self.dropped, saturated=self.saturated, memory_error=self.memory_error,
+            counter_width=self.counter_width)
+
+
+def describe_faults(*, dropped: int, saturated: bool, memory_error: bool, counter_width: int) -> list[str]:
+    faults = {
+        f"{dropped:,} dropped event{' is' if dropped == 1 else 's are'} not in the counts": dropped,
+        f"saturated: a count of {2**counter_width - 1:,} means at least that many":         saturated,
+        "the memory reported an error, so counts may be wrong":                             memory_error,
+    }
+    return [text for text, present in faults.items() if present]

@@ -1,0 +1,8 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""The driver for a tracker, on any `Bus`."""
+
+from litex_conflation.host.driver.tracker import CORE_TIMEOUT, TrackerDriver, connect, open_bus
+
+__all__ = ["CORE_TIMEOUT", "TrackerDriver", "connect", "open_bus"]

@@ -1,0 +1,4 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""What people see: text, the live view and plots."""
