@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from litex_conflation.sim.bench import Bench
-from litex_conflation.sim.run import checked_pages
-from litex_conflation.sim.spool import Chunk, temporary_spool
+from litex_conflation.sim.job import checked_pages
+from litex_conflation.sim.streams.replay import Replay
+from litex_conflation.sim.streams.spool import Chunk, temporary_spool
 from litex_conflation.sim.system import System
 
 Streams = dict[str, Callable[[], Iterable[Chunk]]]
-
-_CLOCKS_PER_EVENT = 1000 # The watchdog.
 
 
 @dataclass(frozen=True)
@@ -27,25 +26,22 @@ class Result:
 
 
 def measure(system: System, streams: Streams, *, check_each: bool = True) -> dict[str, Result]:
-    """Events a clock for each stream. Without `check_each`, the table is read once and must be their sum."""
+    """The result of each stream. Without `check_each` the table is read only once, and must be the sum of them all."""
     results  = {}
     expected = np.zeros(2**system.config.key_width, np.uint64)
     with temporary_spool() as spool, Bench(system, spool) as bench:
-        driver = bench.driver
+        driver, replay = bench.driver, Replay(bench.driver)
         with bench.without_events():
             driver.init()
         for number, (name, chunks) in enumerate(streams.items(), 1):
             spool.fill(chunks())
             expected[:spool.max_key + 1] += spool.count()
-            before, deadline = driver.status(), bench.cycles + _CLOCKS_PER_EVENT*(spool.events + 100)
-            bench.csr_map.write(bench, "rig_start", 1)
-            while not bench.csr_map.read(bench, "rig_done"):
-                if bench.cycles > deadline:
-                    raise TimeoutError(f"{name} is stuck on {system}")
-                bench.run(1000)
+            before = driver.status()
+            replay.start()
+            replay.wait()
             check = check_each or number == len(streams)
             with driver.snapshot(clear=check) as snapshot, bench.without_events():
-                after, cycles = driver.status(), bench.csr_map.read(bench, "rig_cycles")
+                after, cycles = driver.status(), replay.cycles
                 for _ in checked_pages(snapshot.pages(), expected, snapshot.events) if check else []:
                     pass
             words       = after.reads + after.writes - before.reads - before.writes

@@ -17,7 +17,7 @@ from bench.chart import draw
 from bench.measure import Result, Streams, measure
 from litex_conflation.common import BASELINES, MEMORIES, PATTERNS, QUEUE_KINDS, Config
 from litex_conflation.formats.events import read_events
-from litex_conflation.sim.patterns import make_pattern
+from litex_conflation.sim.streams.patterns import make_pattern
 from litex_conflation.sim.system import System
 
 DOCS = Path(__file__).parent.parent/"docs"

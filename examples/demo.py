@@ -15,9 +15,9 @@ import numpy as np
 
 from litex_conflation.cli.main import Parser, guarded
 from litex_conflation.common import Config, ConflationError
-from litex_conflation.sim.simulation import Simulation
-from litex_conflation.sim.soc_build import build_system
-from litex_conflation.sim.spool import temporary_spool
+from litex_conflation.sim.soc import Simulation, build_system
+from litex_conflation.sim.streams.replay import Replay
+from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.toolchain.progress import step
 
@@ -57,13 +57,14 @@ def main() -> None:
         sim.connect() as tracker,
     ):
         with step(f"Counting {len(events):,} events"):
-            tracker.csr_map.write(tracker.bus, "rig_start", 1)
-            while (status := tracker.status()).events < len(events):
-                tracker.bus.pause(0.05)
+            replay = Replay(tracker)
+            replay.start()
+            replay.wait()
         with step("Asking the firmware"):
             printed = sim.console.command("snapshot")
         with step("Reading through litex_server"), tracker.snapshot() as snapshot:
             histogram = snapshot.read()
+            status    = tracker.status()
 
     print(f"\nThe firmware's histogram, on its console:\n\ntracker> snapshot\n{printed}")
     print(f"The host's histogram, through litex_server:\n\n{chart(in_rows(histogram.to_numpy()))}")

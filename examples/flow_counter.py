@@ -26,9 +26,7 @@ from litex_conflation.cli.main import Parser, guarded
 from litex_conflation.common import UsageError
 from litex_conflation.firmware import add_firmware
 from litex_conflation.host import check_output
-from litex_conflation.sim.simulation import Simulation
-from litex_conflation.sim.soc import SimulatedSoC
-from litex_conflation.sim.soc_build import build_soc
+from litex_conflation.sim.soc import SimulatedSoC, Simulation, build_soc
 from litex_conflation.soc import add_tracker
 
 WITH_PORTS = {6: "TCP", 17: "UDP"}

@@ -17,9 +17,7 @@ from litex_conflation.cli.main import Parser, guarded
 from litex_conflation.common import ConflationError
 from litex_conflation.firmware import add_firmware
 from litex_conflation.host import Histogram
-from litex_conflation.sim.simulation import Simulation
-from litex_conflation.sim.soc import SimulatedSoC
-from litex_conflation.sim.soc_build import build_soc
+from litex_conflation.sim.soc import SimulatedSoC, Simulation, build_soc
 from litex_conflation.soc import add_tracker
 
 HERE       = Path(__file__).parent

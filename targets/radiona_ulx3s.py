@@ -13,8 +13,9 @@ from litex_boards.targets import radiona_ulx3s
 
 from litex_conflation.boards.bus_register import BusRegister
 from litex_conflation.boards.flows import Trellis
-from litex_conflation.boards.target import TargetParser, add_counting
+from litex_conflation.boards.target import add_counting
 from litex_conflation.cli.main import guarded
+from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import UsageError
 
 MEMORIES     = {"sdram": "litedram", "onchip": "onchip"}

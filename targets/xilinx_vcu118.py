@@ -21,10 +21,11 @@ from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litex_conflation.boards.flows import Vivado
 from litex_conflation.boards.rld3 import RLDRAM3Controller
-from litex_conflation.boards.target import TargetParser, add_counting, check_pll
+from litex_conflation.boards.target import add_counting, check_pll
 from litex_conflation.boards.vcu118 import Platform
 from litex_conflation.cli.main import guarded
 from litex_conflation.cli.options import frequency
+from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import UsageError
 from litex_conflation.memory.rldram3 import RLDRAM3Memory
 

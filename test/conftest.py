@@ -9,9 +9,9 @@ import signal
 import pytest
 from migen.fhdl import tracer
 
-from litex_conflation.sim.simulation import Simulation
-from litex_conflation.sim.soc_build import build_system
-from litex_conflation.sim.spool import Spool
+from litex_conflation.sim.soc.build import build_system
+from litex_conflation.sim.soc.simulation import Simulation
+from litex_conflation.sim.streams.spool import Spool
 from test.helpers.soc import SOC_SYSTEM
 
 PATH = os.environ["PATH"]

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from litex_conflation.common import PATTERNS, ConflationError
-from litex_conflation.sim.patterns import make_pattern
-from litex_conflation.sim.run import checked_pages
+from litex_conflation.sim.job import checked_pages
+from litex_conflation.sim.streams.patterns import make_pattern
 from test.helpers.commands import command
 from test.helpers.paths import TRACES
 

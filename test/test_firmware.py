@@ -16,9 +16,9 @@ from litex_conflation.firmware import add_firmware
 from litex_conflation.frontend.source import DEFAULT_SEED, add_random_source
 from litex_conflation.host import BusyError
 from litex_conflation.host.sequence import source_events
-from litex_conflation.sim.simulation import Simulation
 from litex_conflation.sim.soc import SimulatedSoC
-from litex_conflation.sim.soc_build import build_soc
+from litex_conflation.sim.soc.build import build_soc
+from litex_conflation.sim.soc.simulation import Simulation
 from litex_conflation.soc import add_tracker
 from test.helpers.soc import replay
 

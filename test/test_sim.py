@@ -17,8 +17,8 @@ import pytest
 
 from litex_conflation.common import UsageError
 from litex_conflation.sim.soc import TrackerSoC
-from litex_conflation.sim.soc_build import build_soc
-from litex_conflation.sim.soc_flags import Flags
+from litex_conflation.sim.soc.build import build_soc
+from litex_conflation.sim.soc.flags import Flags
 from test.helpers.commands import SIM
 from test.helpers.paths import TRACES
 from test.helpers.soc import SOC_OPTIONS, SOC_SYSTEM

@@ -22,8 +22,9 @@ from litex_conflation.frontend import Binner, RandomSource, add_random_source
 from litex_conflation.gen.reference import list_registers
 from litex_conflation.host import CSRMap, TrackerDriver
 from litex_conflation.host.sequence import source_events
-from litex_conflation.sim import bench, bench_build
-from litex_conflation.sim.spool import temporary_spool
+from litex_conflation.sim.bench import Bench, harness
+from litex_conflation.sim.bench import build as bench_build
+from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
 from litex_conflation.toolchain import cache, tools
@@ -203,7 +204,7 @@ def test_frame_buffer_out_of_the_way():
 
 @dataclasses.dataclass(frozen=True)
 class TwoTrackers(System):
-    sources: str = cache.source_digest([Path(__file__), cache.PACKAGE/"frontend"]) # Keys the cached build.
+    sources: str = cache.source_digest([Path(__file__)]) # Keys the cached build.
 
 
 def add_two_trackers(soc, _system, **_options):
@@ -235,7 +236,7 @@ def check_snapshot(driver, events):
 
 def test_two_trackers_on_one_dram(monkeypatch):
     monkeypatch.setattr(bench_build, "add_simulated_tracker", add_two_trackers)
-    monkeypatch.setattr(bench, "TrackerDriver", functools.partial(TrackerDriver, name="tracker"))
+    monkeypatch.setattr(harness, "TrackerDriver", functools.partial(TrackerDriver, name="tracker"))
     count, offset, shift, seeds = 30_000, -300_000_000, 21, {"tracker": 1234567, "other": 7654321}
     raw, weights = source_events(seed=seeds["other"], count=count, key_width=30, weight_width=4)
     samples      = (raw.astype(np.int64) ^ 2**29) - 2**29
@@ -243,7 +244,7 @@ def test_two_trackers_on_one_dram(monkeypatch):
         "tracker": source_events(seed=seeds["tracker"], count=count, key_width=9),
         "other":   (np.digitize(samples, offset + 2**shift*np.arange(255)), weights),
     }
-    with temporary_spool([]) as spool, bench.Bench(TwoTrackers(Config(key_width=9), "sdram", 73e6), spool) as soc:
+    with temporary_spool([]) as spool, Bench(TwoTrackers(Config(key_width=9), "sdram", 73e6), spool) as soc:
         # The CPU's lowest words, and those that would be the tables' if an address bit were lost.
         random = np.random.default_rng(1)
         blocks = {address: random.integers(2**32, size=2048).tolist()

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from litex_conflation.protocol import Command, Refusal, State
-from litex_conflation.sim.patterns import make_pattern
+from litex_conflation.sim.streams.patterns import make_pattern
 from test.helpers import systems
 from test.helpers.bench import open_bench
 

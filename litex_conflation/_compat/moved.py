@@ -11,6 +11,9 @@ Add a row whenever something public moves. test/test_released_api.py fails until
 """
 
 MOVED = {
+    # To cli/.
+    "boards.target:TargetParser": "cli.target",
+
     # To formats/.
     "host.histogram":                 "formats.snapshots.histogram",
     "host.histogram:Page":            "formats.snapshots.save",
@@ -46,6 +49,23 @@ MOVED = {
     "host.status":   "host.driver.status",
     "host.views":    "host.views.text",
     "host.watch":    "host.views.watch",
+
+    # Within sim/.
+    "sim.baselines":   "sim.models.baselines",
+    "sim.bench":       "sim.bench.harness",
+    "sim.bench_build": "sim.bench.build",
+    "sim.console":     "sim.soc.console",
+    "sim.memories":    "sim.models.memories",
+    "sim.patterns":    "sim.streams.patterns",
+    "sim.rig":         "sim.models.rig",
+    "sim.run":         "sim.job",
+    "sim.run:summary": "sim.report",
+    "sim.server":      "sim.soc.server",
+    "sim.simulation":  "sim.soc.simulation",
+    "sim.simulator":   "sim.soc.simulator",
+    "sim.soc_build":   "sim.soc.build",
+    "sim.soc_flags":   "sim.soc.flags",
+    "sim.spool":       "sim.streams.spool",
 
     # To toolchain/.
     "resources":                  "toolchain.netlist",

@@ -1,28 +1,21 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""What the board targets share: their command line, the parts that they add to a SoC, and the build."""
+"""What every board target adds to its SoC."""
 
-import argparse
-import contextlib
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
-from litex.build.parser import LiteXArgumentParser
 from litex.soc.cores.uart import UARTCrossover
-from litex.soc.integration.soc import LiteXSoC, SoCError
+from litex.soc.integration.soc import LiteXSoC
 
-from litex_conflation.boards.flows import Flow
-from litex_conflation.cli.options import add_core_options, core_arguments, frequency
-from litex_conflation.common import UsageError, check_range
-from litex_conflation.firmware import FirmwareBuilder, add_firmware
+from litex_conflation.common import UsageError
+from litex_conflation.firmware import add_firmware
 from litex_conflation.frontend.source import add_random_source
 from litex_conflation.soc import add_tracker
 
-CONSOLE_PATIENCE = 0.5 # Seconds. Many round trips of a terminal that polls through litex_server.
+# Seconds after which console output that nobody reads is dropped. A terminal that polls is much faster than this.
+CONSOLE_PATIENCE = 0.5
 
-# SoC ----------------------------------------------------------------------------------------------
 
 def add_counting(soc: LiteXSoC, *, clock_domain: str = "sys", **tracker: Any) -> None:
     """Add a tracker that the random source feeds, and the firmware. The arguments are `add_tracker`'s."""
@@ -30,72 +23,13 @@ def add_counting(soc: LiteXSoC, *, clock_domain: str = "sys", **tracker: Any) ->
     soc.comb += add_random_source(soc, clock_domain=clock_domain).connect(sink)
     add_firmware(soc)
     if isinstance(soc.uart, UARTCrossover):
-        # Or the BIOS would wait for a terminal to read its banner, and never calibrate the DRAM.
+        # Without this the BIOS would wait for a terminal to read its banner, and never calibrate the DRAM.
         soc.uart.add_auto_tx_flush(soc.sys_clk_freq, timeout=CONSOLE_PATIENCE)
 
 
 def check_pll(pll: Any, option: str, clk_freq: float) -> None:
-    """Refuse a frequency that a PLL cannot make. LiteX would find out last, with a traceback."""
+    """Refuse a frequency that a PLL cannot make. LiteX would notice only at the end, with a traceback."""
     try:
         pll.compute_config()
     except ValueError:
         raise UsageError(f"the board's PLL cannot make the clocks for {option} {clk_freq:g}") from None
-
-# Command line -------------------------------------------------------------------------------------
-
-class TargetParser(LiteXArgumentParser):
-    """LiteX's usual flags and the core options. The serial port carries UARTBone, and that the console."""
-    def __init__(self, *, platform: type, description: str, queues: Sequence[str], sys_clk_freq: float,
-        baudrate: int) -> None:
-        super().__init__(platform=platform)
-        self.prog, self.description = argparse.ArgumentParser().prog, description # LiteX 2024.12 drops both.
-        self.add_target_argument("--sys-clk-freq", type=frequency, metavar="HZ", default=sys_clk_freq,
-            help="System clock frequency.")
-        add_core_options(self, queues=queues)
-        self.set_defaults(uart_name="crossover", uart_baudrate=baudrate, log_level="warning")
-
-    def error(self, message: str) -> NoReturn:
-        raise UsageError(f"{message} (see {self.prog} --help)")
-
-    def run(self, make_soc: Callable[..., LiteXSoC], *, flow: Flow, options: Sequence[str]) -> None:
-        """Make the SoC, and build and load it as asked. `options` are the target's own, for `make_soc`."""
-        args     = self.parse_args()
-        building = self.builder_argdict
-        if args.toolchain != flow.toolchain or args.build_backend != "litex":
-            raise UsageError(f"this target builds only with --toolchain {flow.toolchain} and --build-backend litex")
-        arguments = self._soc_arguments(args) | {name: getattr(args, name) for name in options}
-        compiling = args.build and building["compile_gateware"]
-        if compiling:
-            flow.require_tools()
-
-        with _one_line_errors():
-            soc     = make_soc(sys_clk_freq=args.sys_clk_freq, core=core_arguments(args), **arguments)
-            builder = FirmwareBuilder(soc, **building)
-            if args.load:
-                flow.require_programmer(builder)
-            if args.build:
-                flow.write_project(builder, **self.toolchain_argdict)
-        if compiling:
-            flow.compile(builder)
-        if args.load:
-            flow.load(builder)
-
-    def _soc_arguments(self, args: argparse.Namespace) -> dict[str, Any]:
-        if args.cpu_type == "None" or args.no_uart:
-            raise UsageError("the firmware needs a CPU and a UART")
-        if args.uart_name not in ("crossover", "serial"):
-            raise UsageError(f"--uart-name must be crossover or serial, not {args.uart_name!r}")
-        if args.uart_name == "serial" and args.with_uartbone:
-            raise UsageError("the console and UARTBone cannot both have the serial port; use --with-jtagbone")
-        check_range("--uart-baudrate", args.uart_baudrate, 300, int(args.sys_clk_freq//8))
-        return self.soc_argdict | {"with_uartbone": args.uart_name == "crossover"}
-
-
-@contextlib.contextmanager
-def _one_line_errors() -> Iterator[None]:
-    stderr = sys.stderr
-    try:
-        yield
-    except SoCError as error:
-        sys.stderr = stderr # LiteX 2024.12 sets it to None.
-        raise UsageError(str(error) or "LiteX refused this SoC, for the reason that it logged") from None

@@ -20,7 +20,8 @@ def add_commands(commands: Any) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     from litex_conflation.sim.bench import Bench
-    from litex_conflation.sim.run import run_job, summary
+    from litex_conflation.sim.job import run_job
+    from litex_conflation.sim.report import summary
     from litex_conflation.toolchain.progress import step
 
     with open_job(args) as job, Bench(job.system, job.spool) as bench:

@@ -14,7 +14,7 @@ from litex_conflation.cli.stream import DEFAULT_COUNT, add_stream_options, open_
 from litex_conflation.common import UsageError
 
 if TYPE_CHECKING:
-    from litex_conflation.sim.simulation import Simulation
+    from litex_conflation.sim.soc.simulation import Simulation
 
 DEFAULT_PORT       = 1234
 DEFAULT_OUTPUT_DIR = Path("build/sim")
@@ -35,10 +35,12 @@ def add_commands(commands: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from litex_conflation.sim.run import run_job, summary
-    from litex_conflation.sim.simulation import Simulation, free_port
-    from litex_conflation.sim.soc_build import build_system
-    from litex_conflation.sim.soc_flags import Flags
+    from litex_conflation.sim.job import run_job
+    from litex_conflation.sim.report import summary
+    from litex_conflation.sim.soc.build import build_system
+    from litex_conflation.sim.soc.flags import Flags
+    from litex_conflation.sim.soc.simulation import Simulation, free_port
+    from litex_conflation.sim.streams.replay import Replay
 
     flags = Flags.parse(args.extra)
     port  = DEFAULT_PORT if args.port is None else args.port
@@ -52,7 +54,7 @@ def _run(args: argparse.Namespace) -> None:
     with open_job(args, default_count=DEFAULT_COUNT if streaming else 0) as job:
         output_dir = args.output_dir or DEFAULT_OUTPUT_DIR
         build      = build_system(job.system, output_dir, flags=flags)
-        # The job runs on a port that nobody knows, so that no other reader gets in its way.
+        # The job runs on a random free port, so that no other reader takes its snapshots.
         with Simulation(build, plusargs=[job.spool.plusarg]) as sim:
             if checking:
                 with sim.connect() as tracker:
@@ -62,8 +64,8 @@ def _run(args: argparse.Namespace) -> None:
                 print(summary(job.system, report))
             elif streaming:
                 with sim.connect() as tracker:
-                    tracker.csr_map.write(tracker.bus, "rig_start", 1)
-                    tracker.status() # A write has arrived only once a read has returned.
+                    Replay(tracker).start()
+                    tracker.status() # A write has no reply. This read makes sure that it has arrived.
             if build.waveform:
                 print(f"Waveform   {build.waveform}")
             if args.serve:

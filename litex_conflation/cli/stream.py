@@ -17,7 +17,7 @@ from litex_conflation.cli.options import add_core_options, core_arguments, frequ
 from litex_conflation.common import MEMORIES, PATTERNS, QUEUE_KINDS, Config, UsageError, check_range
 
 if TYPE_CHECKING:
-    from litex_conflation.sim.run import Job
+    from litex_conflation.sim.job import Job
 
 DEFAULT_KEY_WIDTH = 16
 DEFAULT_COUNT     = 100_000
@@ -58,9 +58,9 @@ def wants_stream(args: argparse.Namespace) -> bool:
 def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) -> Iterator[Job]:
     """Check the options, read or make the whole stream, and yield the job. Nothing is built yet."""
     from litex_conflation.formats.events import read_events
-    from litex_conflation.sim.patterns import make_pattern
-    from litex_conflation.sim.run import Job
-    from litex_conflation.sim.spool import temporary_spool
+    from litex_conflation.sim.job import Job
+    from litex_conflation.sim.streams.patterns import make_pattern
+    from litex_conflation.sim.streams.spool import temporary_spool
     from litex_conflation.sim.system import System
 
     given  = core_arguments(args)

@@ -35,6 +35,12 @@ def source_digest(paths: Iterable[Path]) -> str:
         [_package_stamp(name) for name in ("migen", "litex", "litedram")])
 
 
+def gateware_digest(*more: Path) -> str:
+    """A `source_digest` of every part of this package that can affect a design, and of `more`."""
+    parts = [path for path in PACKAGE.iterdir() if path.name not in ("cli", "formats", "host")]
+    return source_digest([*parts, *more])
+
+
 @functools.cache
 def _package_stamp(name: str) -> object:
     # A git checkout keeps its version from commit to commit, so the files' dates count too.

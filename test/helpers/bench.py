@@ -9,7 +9,7 @@ import numpy as np
 
 from litex_conflation.protocol import Command, Refusal, State, pack, unpack
 from litex_conflation.sim.bench import Bench
-from litex_conflation.sim.spool import temporary_spool
+from litex_conflation.sim.streams.spool import temporary_spool
 
 WATCHDOG = 5_000_000
 TOKEN    = 0x1234

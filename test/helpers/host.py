@@ -12,7 +12,7 @@ from litex.tools.litex_server import RemoteServer
 from litex_conflation.common import Config
 from litex_conflation.host import TrackerDriver
 from litex_conflation.sim.bench import Bench
-from litex_conflation.sim.spool import temporary_spool
+from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
 
 PLAIN = System(Config(key_width=14, schedule="0-6"), "ideal")

@@ -4,19 +4,17 @@
 """The small simulated SoC of the `soc` fixture. `SOC_OPTIONS` asks `litex_conflation sim` for the same build."""
 
 from litex_conflation.common import Config
+from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.system import System
 
 SOC_SYSTEM  = System(Config(key_width=12, queue="fabric", schedule="0-6"), "onchip")
 SOC_OPTIONS = ["--key-width", "12", "--queue", "fabric", "--schedule", "0-6", "--memory", "onchip"]
 
 
-def replay(soc, keys, *, wait=True):
+def replay(soc, keys):
     """Send these keys to the tracker. For an endless load, type `start` into the console."""
     soc.spool.fill([(keys, None)])
     with soc.connect() as tracker:
-        tracker.csr_map.write(tracker.bus, "rig_start", 1)
-        for _ in range(60_000):
-            if tracker.csr_map.read(tracker.bus, "rig_done") or not wait:
-                return
-            tracker.bus.pause(0.01)
-    raise TimeoutError("the replay did not end")
+        rig = Replay(tracker)
+        rig.start()
+        rig.wait()

@@ -14,8 +14,8 @@ import numpy as np
 
 from litex_conflation.common import ToolError
 from litex_conflation.host import CSRMap, TrackerDriver
-from litex_conflation.sim.bench_build import CLOCKS, build_bench
-from litex_conflation.sim.spool import Spool
+from litex_conflation.sim.bench.build import CLOCKS, build_bench
+from litex_conflation.sim.streams.spool import Spool
 from litex_conflation.sim.system import System
 
 _CLOCKS_PER_SECOND = 250_000 # What a driver's pause is worth. Its time-outs thereby become watchdogs.

@@ -21,12 +21,12 @@ from typing import IO, TYPE_CHECKING, Any
 
 from litex_conflation.common import ConflationError, ToolError, check_range
 from litex_conflation.host import LinkError, TrackerDriver, connect
-from litex_conflation.sim.console import PROMPT, Console
+from litex_conflation.sim.soc.console import PROMPT, Console
 from litex_conflation.toolchain.build_dir import copy_into
 from litex_conflation.toolchain.progress import step
 
 if TYPE_CHECKING:
-    from litex_conflation.sim.soc_build import SoCBuild
+    from litex_conflation.sim.soc.build import SoCBuild
 
 LOOPBACK = "127.0.0.1"
 

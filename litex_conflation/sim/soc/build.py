@@ -21,9 +21,9 @@ from litex.tools.litex_sim import generate_gtkw_savefile
 
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.firmware.builder import FirmwareBuilder, require_compiler
-from litex_conflation.sim.simulator import SimulatorOptions, compile_simulator, require_simulator_tools
-from litex_conflation.sim.soc import SimulatedSoC, TrackerSoC
-from litex_conflation.sim.soc_flags import Flags
+from litex_conflation.sim.soc.design import SimulatedSoC, TrackerSoC
+from litex_conflation.sim.soc.flags import Flags
+from litex_conflation.sim.soc.simulator import SimulatorOptions, compile_simulator, require_simulator_tools
 from litex_conflation.sim.system import System
 from litex_conflation.toolchain import cache
 from litex_conflation.toolchain.build_dir import BuildDir, copy_into
@@ -61,9 +61,7 @@ def build_system(system: System, output_dir: str | Path, *, flags: Flags | Seque
     """Build the SoC of `litex_conflation sim`. `flags` are litex_sim's, as on a command line."""
     chosen = flags if isinstance(flags, Flags) else Flags.parse(flags)
     output = _prepare(output_dir)
-
-    design = [path for path in cache.PACKAGE.iterdir() if path.name not in ("cli", "host")]
-    key    = cache.digest(system, chosen.identity, cache.PACKAGE, cache.source_digest([*design, *chosen.files]))
+    key    = cache.digest(system, chosen.identity, cache.PACKAGE, cache.gateware_digest(*chosen.files))
 
     def generate(folder: Path) -> None:
         # A bare SoC shows within a second whether its CPU can be had and compiled for.

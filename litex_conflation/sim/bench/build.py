@@ -20,10 +20,10 @@ from litex_conflation.toolchain.progress import step
 from litex_conflation.toolchain.verilator import compile_model, require_verilator
 from litex_conflation.toolchain.verilog import strip_comments
 
-CLOCKS  = ("sys", "event", "rldram3") # In the order of bench.cpp.
+CLOCKS  = ("sys", "event", "rldram3") # In the order of harness.cpp.
 LIBRARY = "bench.so"
 
-_HARNESS = Path(__file__).with_name("bench.cpp")
+_HARNESS = Path(__file__).with_name("harness.cpp")
 _FLAGS   = [
     "--top-module", "bench", "-o", LIBRARY, "-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared",
     "--expand-limit", "4", # Wide operations stay function calls, so there is less code to compile.
@@ -74,9 +74,7 @@ def build_bench(system: System) -> tuple[Path, Path]:
         with step("Generating the bench"):
             _write_design(system, folder)
 
-    gateware = [cache.PACKAGE/name for name in ("common.py", "protocol.py", "soc.py", "queue", "tracker", "memory",
-        *(f"sim/{name}.py" for name in ("baselines", "bench_build", "memories", "rig", "system")))]
-    design  = cache.cached("bench-design", cache.digest(system, cache.source_digest(gateware)), generate)
+    design  = cache.cached("bench-design", cache.digest(system, cache.gateware_digest()), generate)
     sources = {path.name: path.read_text() for path in (design/"bench.v", *sorted(VERILOG.glob("*.v")), _HARNESS)}
     model   = compile_model("bench", key=(sources, _FLAGS), files=sources,
         verilator = lambda _: [*_FLAGS, *sources],

@@ -20,7 +20,7 @@ from litex.soc.integration.soc_core import soc_core_argdict, soc_core_args
 from litex.tools.litex_sim import sim_args
 
 from litex_conflation.common import UsageError, check_range
-from litex_conflation.sim.simulator import SimulatorOptions
+from litex_conflation.sim.soc.simulator import SimulatorOptions
 
 # litex_sim's own flags and Verilator's are refused unless they are listed here. The SoC's are passed on.
 _PASSED_ON = ("sim_debug", "with_analyzer", "with_gpio")

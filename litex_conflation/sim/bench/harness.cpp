@@ -1,7 +1,7 @@
 // This file is part of litex_conflation.
 // SPDX-License-Identifier: BSD-2-Clause
 
-// Runs the bench's clocks and drives its Wishbone port. bench.py loads this as a library.
+// Runs the bench's clocks and drives its Wishbone port. harness.py loads this as a library.
 // The functions that simulate return 0, or why they stopped.
 
 #include <algorithm>

@@ -15,20 +15,20 @@ import numpy as np
 from litex_conflation.common import ConflationError, UsageError
 from litex_conflation.formats.output import replacing
 from litex_conflation.formats.snapshots.save import Page
-from litex_conflation.host import Snapshot, Status, TrackerDriver, check_output, save_pages
+from litex_conflation.host import Snapshot, TrackerDriver, check_output, save_pages
 from litex_conflation.protocol import TOKEN_GATEWARE
-from litex_conflation.sim.spool import Spool
+from litex_conflation.sim.report import rate_report
+from litex_conflation.sim.streams.replay import Replay
+from litex_conflation.sim.streams.spool import Spool
 from litex_conflation.sim.system import System
 from litex_conflation.toolchain.progress import step
-
-_PATIENCE = 2000 # Polls in which no event is taken, before the stream counts as stuck.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """A stream on a system, and the files wanted. Making one checks all that can be checked early.
+    """A stream, the system to count it on, and the files to write. Bad paths are refused here, before any build.
 
-    Snapshots are saved beside `output`, else beside `report`, else in `output_dir`, else here.
+    Snapshots are saved beside `output`, else beside `report`, else in `output_dir`, else in the working folder.
     """
     system:      System
     spool:       Spool
@@ -60,41 +60,17 @@ def run_job(job: Job, driver: TrackerDriver, *,
     idle: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext) -> dict[str, Any]:
     """Run `job` on a tracker that has just been initialised, write its files, and return its report.
 
-    Every histogram is read from the gateware and compared with numpy's count of the spool. `idle`
-    surrounds the last read-out, during which no event moves.
+    Every histogram is read from the gateware and compared with numpy's count of the spool. The last
+    read-out, during which no event moves, runs inside `with idle()`, which may speed the simulation up.
     """
-    bus, csr = driver.bus, driver.csr_map
-    alarms   = sorted(job.snapshot_at)
-    snapshots: list[dict[str, Any]] = []
-
-    def set_alarm() -> None:
-        if len(snapshots) < len(alarms):
-            csr.write(bus, "rig_alarm", alarms[len(snapshots)])
-            csr.write(bus, "rig_arm", 1)
-
+    replay = Replay(driver)
     with step(f"Counting {job.spool.events:,} events") as note:
-        set_alarm()
-        csr.write(bus, "rig_start", 1)
-        sent, polls = 0, 0
-        while len(snapshots) < len(alarms) or not csr.read(bus, "rig_done"):
-            if len(snapshots) < len(alarms) and csr.read(bus, "tracker_owner") == TOKEN_GATEWARE:
-                with driver.snapshot(take_over=True) as snapshot:
-                    path = job.snapshot_path(len(snapshots) + 1)
-                    snapshots.append({"events": snapshot.events, "file": str(path)})
-                    set_alarm()
-                    _save_checked(job, snapshot, path)
-                continue
-            bus.pause(0.01)
-            sent, before = csr.read(bus, "rig_sent"), sent
-            polls = 0 if sent != before else polls + 1
-            if polls > _PATIENCE:
-                raise ConflationError(f"the stream is stuck after {sent:,} of {job.spool.events:,} events")
-            note(f"{sent:,}")
+        snapshots = _replay_with_snapshots(job, driver, replay, progress=lambda sent: note(f"{sent:,}"))
 
     with step("Reading the histogram"), driver.snapshot() as snapshot:
         if snapshot.events != job.spool.events:
             raise ConflationError(f"the core counted {snapshot.events:,} events of {job.spool.events:,}")
-        report = _report(job.system, driver.status(), csr.read(bus, "rig_cycles"))
+        report = rate_report(job.system, driver.status(), replay.cycles)
         with idle():
             report["keys"] = _save_checked(job, snapshot, job.output)
         report |= {"saturated": snapshot.info.saturated, "snapshots": snapshots}
@@ -104,25 +80,31 @@ def run_job(job: Job, driver: TrackerDriver, *,
     return report
 
 
-def _report(system: System, status: Status, cycles: int) -> dict[str, Any]:
-    def per_cycle(count: float) -> float:
-        return count/cycles if cycles else 0.0
+def _replay_with_snapshots(job: Job, driver: TrackerDriver, replay: Replay, *,
+    progress: Callable[[int], None]) -> list[dict[str, Any]]:
+    """Send the whole stream, and save the snapshots asked for on the way. Returns their entries in the report."""
+    def is_triggered() -> bool:
+        return driver.csr_map.read(driver.bus, "tracker_owner") == TOKEN_GATEWARE
 
-    return {
-        "events":             status.events,
-        "cycles":             cycles,
-        "events_per_cycle":   per_cycle(status.events),
-        "events_per_second":  per_cycle(status.events)*system.event_freq,
-        "merged":             status.merged,
-        "stall_cycles":       status.stalls,
-        "memory_reads":       status.reads,
-        "memory_writes":      status.writes,
-        "memory_utilization": per_cycle(status.reads + status.writes)*system.event_freq/system.words_per_second,
-    }
+    wanted    = sorted(job.snapshot_at)
+    snapshots = []
+    if wanted:
+        replay.snapshot_at(wanted[0])
+    replay.start()
+    for number in range(1, len(wanted) + 1):
+        replay.wait(is_triggered, progress=progress)
+        with driver.snapshot(take_over=True) as snapshot:
+            if number < len(wanted): # Ask for the next one now, so that it can be taken as soon as this is released.
+                replay.snapshot_at(wanted[number])
+            path = job.snapshot_path(number)
+            _save_checked(job, snapshot, path)
+            snapshots.append({"events": snapshot.events, "file": str(path)})
+    replay.wait(progress=progress)
+    return snapshots
 
 
 def _save_checked(job: Job, snapshot: Snapshot, path: Path | None) -> int:
-    """Read a snapshot and return its number of keys. A wrong one raises before the file is replaced."""
+    """Read a snapshot, check it, save it, and return its number of keys. A wrong one raises, and is not saved."""
     expected = job.spool.count(snapshot.events)
     np.minimum(expected, np.uint64(2**job.system.config.counter_width - 1), out=expected)
     keys  = int(np.count_nonzero(expected))
@@ -136,7 +118,7 @@ def _save_checked(job: Job, snapshot: Snapshot, path: Path | None) -> int:
 
 
 def checked_pages(pages: Iterable[Page], expected: np.ndarray, events: int) -> Iterator[Page]:
-    """Pass `pages` on, and raise unless they hold exactly `expected`, which is used up."""
+    """Pass `pages` on, and raise unless they hold exactly the counts in `expected`. That array is zeroed on the way."""
     def wrong(key: int, count: int) -> ConflationError:
         return ConflationError(f"the histogram of {events:,} events is wrong: key {key} has count {count}, "
             f"and numpy counts {expected[key] if key < len(expected) else 0}")
@@ -149,23 +131,3 @@ def checked_pages(pages: Iterable[Page], expected: np.ndarray, events: int) -> I
         yield keys, counts
     if expected.any():
         raise wrong(int(expected.argmax()), 0)
-
-
-def summary(system: System, report: dict[str, Any]) -> str:
-    """A report in words: the rate, what limits it, and that the counts were checked."""
-    events, cycles = report["events"], report["cycles"]
-    stalled = report["stall_cycles"]/max(cycles, 1)
-    lines   = [
-        f"{system.config.queue} queue on {system.memory}, events at {system.event_freq/1e6:g} MHz",
-        f"Events     {events:,} in {cycles:,} clocks: {report['events_per_cycle']:.3f} a clock, "
-        f"{report['events_per_second']/1e6:.1f} million a second",
-        f"Merged     {report['merged']:,} ({report['merged']/max(events, 1):.1%})",
-        f"Memory     {report['memory_reads']:,} reads, {report['memory_writes']:,} writes, "
-        f"{report['memory_utilization']:.1%} of its command slots",
-        "Limit      " + (f"the memory: the source waited in {stalled:.1%} of the clocks" if stalled >= 0.001 else
-            "none: the core kept up with the source"),
-        *(f"Snapshot   {each['events']:,} events, exact: {each['file']}" for each in report["snapshots"]),
-        f"Histogram  {report['keys']:,} keys, exact: it equals numpy's count"
-        + (", except that some counts saturated" if report["saturated"] else ""),
-    ]
-    return "\n".join(lines)

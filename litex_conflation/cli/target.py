@@ -1,0 +1,76 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""The command line that the scripts in `targets/` share."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NoReturn
+
+from litex.build.parser import LiteXArgumentParser
+from litex.soc.integration.soc import LiteXSoC, SoCError
+
+from litex_conflation.boards.flows import Flow
+from litex_conflation.cli.options import add_core_options, core_arguments, frequency
+from litex_conflation.common import UsageError, check_range
+from litex_conflation.firmware import FirmwareBuilder
+
+
+class TargetParser(LiteXArgumentParser):
+    """LiteX's usual flags and the core options. By default the serial port is UARTBone, which carries the console."""
+    def __init__(self, *, platform: type, description: str, queues: Sequence[str], sys_clk_freq: float,
+        baudrate: int) -> None:
+        super().__init__(platform=platform)
+        self.prog, self.description = argparse.ArgumentParser().prog, description # LiteX 2024.12 drops both.
+        self.add_target_argument("--sys-clk-freq", type=frequency, metavar="HZ", default=sys_clk_freq,
+            help="System clock frequency.")
+        add_core_options(self, queues=queues)
+        self.set_defaults(uart_name="crossover", uart_baudrate=baudrate, log_level="warning")
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+    def run(self, make_soc: Callable[..., LiteXSoC], *, flow: Flow, options: Sequence[str]) -> None:
+        """Make the SoC, and build and load it as asked. `options` are the target's own, for `make_soc`."""
+        args     = self.parse_args()
+        building = self.builder_argdict
+        if args.toolchain != flow.toolchain or args.build_backend != "litex":
+            raise UsageError(f"this target builds only with --toolchain {flow.toolchain} and --build-backend litex")
+        arguments = self._soc_arguments(args) | {name: getattr(args, name) for name in options}
+        compiling = args.build and building["compile_gateware"]
+        if compiling:
+            flow.require_tools()
+
+        with _one_line_errors():
+            soc     = make_soc(sys_clk_freq=args.sys_clk_freq, core=core_arguments(args), **arguments)
+            builder = FirmwareBuilder(soc, **building)
+            if args.load:
+                flow.require_programmer(builder)
+            if args.build:
+                flow.write_project(builder, **self.toolchain_argdict)
+        if compiling:
+            flow.compile(builder)
+        if args.load:
+            flow.load(builder)
+
+    def _soc_arguments(self, args: argparse.Namespace) -> dict[str, Any]:
+        if args.cpu_type == "None" or args.no_uart:
+            raise UsageError("the firmware needs a CPU and a UART")
+        if args.uart_name not in ("crossover", "serial"):
+            raise UsageError(f"--uart-name must be crossover or serial, not {args.uart_name!r}")
+        if args.uart_name == "serial" and args.with_uartbone:
+            raise UsageError("the console and UARTBone cannot both have the serial port; use --with-jtagbone")
+        check_range("--uart-baudrate", args.uart_baudrate, 300, int(args.sys_clk_freq//8))
+        return self.soc_argdict | {"with_uartbone": args.uart_name == "crossover"}
+
+
+@contextlib.contextmanager
+def _one_line_errors() -> Iterator[None]:
+    stderr = sys.stderr
+    try:
+        yield
+    except SoCError as error:
+        sys.stderr = stderr # LiteX 2024.12 sets it to None.
+        raise UsageError(str(error) or "LiteX refused this SoC, for the reason that it logged") from None

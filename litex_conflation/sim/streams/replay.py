@@ -1,0 +1,53 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""Replaying the spool into a simulated tracker, and waiting for that to end."""
+
+from collections.abc import Callable
+
+from litex_conflation.common import ConflationError
+from litex_conflation.host import TrackerDriver
+
+_POLL_SECONDS = 0.01
+_STUCK_POLLS  = 2000 # After this many polls in a row in which no event was taken, the replay is given up.
+
+
+class Replay:
+    """The host's side of `Rig`, on the bus of `driver`."""
+    def __init__(self, driver: TrackerDriver) -> None:
+        self._bus     = driver.bus
+        self._csr_map = driver.csr_map
+
+    def start(self) -> None:
+        """Send the spool's events, from the first."""
+        self._csr_map.write(self._bus, "rig_start", 1)
+
+    def snapshot_at(self, events: int) -> None:
+        """Have the tracker's trigger input take one snapshot, once this many events have been sent."""
+        self._csr_map.write(self._bus, "rig_alarm", events)
+        self._csr_map.write(self._bus, "rig_arm", 1)
+
+    @property
+    def done(self) -> bool:
+        """The tracker has taken the last event."""
+        return bool(self._csr_map.read(self._bus, "rig_done"))
+
+    @property
+    def cycles(self) -> int:
+        """Event clocks from the first event to the latest write. A held snapshot shows that it was the last."""
+        return self._csr_map.read(self._bus, "rig_cycles")
+
+    def wait(self, until: Callable[[], bool] | None = None, *, progress: Callable[[int], None] | None = None) -> None:
+        """Wait for the last event, or until `until` is true. Raises if the stream stops moving before that.
+
+        `progress` is called now and then with the number of events sent.
+        """
+        sent, idle_polls = 0, 0
+        while not (until() if until else self.done):
+            self._bus.pause(_POLL_SECONDS)
+            sent, before = self._csr_map.read(self._bus, "rig_sent"), sent
+            idle_polls   = idle_polls + 1 if sent == before else 0
+            if idle_polls > _STUCK_POLLS:
+                raise ConflationError(f"the stream is stuck after {sent:,} events")
+            if progress:
+                progress(sent)
