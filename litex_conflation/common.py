@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Errors, configuration and stream layouts. Imports no gateware, so that the host can use it."""
+"""Errors, configuration, memory regions and stream layouts. Imports no gateware, so that the host can use it."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 Layout = list[tuple[str, int]]
 
 QUEUE_KINDS = ("dsp48e2", "dsp48e1", "fabric", "cam")
-BASELINES   = ("stall", "bloom")
+BASELINES   = ("stall", "bloom")                             # What `bench` compares a queue with.
 MEMORIES    = ("ddr4", "sdram", "rldram3", "onchip", "ideal") # Those that can be simulated.
 PATTERNS    = ("uniform", "zipf", "single", "sweep")
 
@@ -22,6 +22,8 @@ MAX_WEIGHT_WIDTH  = 32
 MAX_COUNTER_WIDTH = 64
 MAX_STAGES        = 3
 MAX_GAP           = 1024
+
+SERIAL_WIDTH = 32 # Bits of a snapshot's number.
 
 # Errors -------------------------------------------------------------------------------------------
 
@@ -48,10 +50,12 @@ def check_range(name: str, value: object, low: int, high: int) -> None:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The gap between equal keys, in slots, at the queue's input and after each stage.
+    """The stages of a conflation queue, given as the gap at its input and after each stage.
 
-    In 0-6-250 a stage of 6 matchers is followed by one of 244. A stage merges an update into an
-    earlier one of the same key that is at most its output gap ahead.
+    The queue moves on by one slot in each clock, and a slot holds an update or is empty. The gap is the
+    least number of other slots between two updates of the same key. A stage widens the gap by merging an
+    update into an earlier one of its key, and needs one matcher (a key comparator and an adder) for each
+    slot that it adds. So 0-6-250 is a stage of 6 matchers, followed by one of 244.
     """
     gaps: tuple[int, ...] = (0, 6, 250)
 
@@ -78,7 +82,7 @@ class Schedule:
 
     @property
     def stages(self) -> list[tuple[int, int]]:
-        """Each stage's input gap and output gap. It has the difference in matchers."""
+        """Each stage's input gap and output gap. Their difference is its number of matchers."""
         return list(itertools.pairwise(self.gaps))
 
     @property
@@ -91,6 +95,47 @@ class Schedule:
         """The most events that one update can hold."""
         return math.prod(gap_out//(gap_in + 1) + 1 for gap_in, gap_out in self.stages)
 
+# Regions ------------------------------------------------------------------------------------------
+
+@dataclass(frozen=True, kw_only=True)
+class Region:
+    """The room that is asked of a memory: 2**`index_width` cells, each of which stores `used_width` bits.
+
+    It says nothing of what the bits mean. `name` is what an error message calls the region.
+    """
+    index_width: int
+    used_width:  int
+    name:        str = "region"
+
+    def cell_width(self, least: int = 1) -> int:
+        """Bits that a cell takes in memory: whole bytes, a power of two, and at least `least`."""
+        return max(1 << (self.used_width - 1).bit_length(), 8, least)
+
+    def check_index_width(self, memory: str, most: int) -> None:
+        """Refuse this region if `memory` has room for only 2**`most` cells."""
+        if self.index_width > most:
+            raise UsageError(f"{memory} holds {self._describe_index_limit(most)}")
+
+    def check_used_width(self, memory: str, most: int) -> None:
+        """Refuse this region if a cell of `memory` has only `most` bits."""
+        if self.used_width > most:
+            raise UsageError(f"{memory} holds {self._describe_width_limit(most)}")
+
+    def _describe_index_limit(self, most: int) -> str:
+        return f"up to 2^{most} cells, not 2^{self.index_width}"
+
+    def _describe_width_limit(self, most: int) -> str:
+        return f"cells of up to {most} bits, not {self.used_width}"
+
+
+class _TableRegion(Region):
+    """Words a memory's limits as the options that the user can change."""
+    def _describe_index_limit(self, most: int) -> str:
+        return f"keys of up to {most} bits, not {self.index_width}"
+
+    def _describe_width_limit(self, most: int) -> str:
+        return f"counts of up to {(most - SERIAL_WIDTH)//2} bits, not {(self.used_width - SERIAL_WIDTH)//2}"
+
 # Configuration ------------------------------------------------------------------------------------
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,12 +144,12 @@ class Config:
 
     key_width      Bits of a key. There is a counter for every key.
     weight_width   Bits of a weight. With 0, events have no weight field and each counts 1.
-    counter_width  Bits of a master count, and of a shadow count.
+    counter_width  Bits of a count.
     queue          One of `QUEUE_KINDS`.
     schedule       A `Schedule`, or its text.
     dsp_budget     The most DSP slices to use; the other matchers go to fabric. None: no limit.
     segment        The most matchers in one DSP cascade.
-    fanout         The most matchers fed by one copy of the input registers.
+    fanout         The most matchers that one copy of the queue's input registers feeds.
     ab_cascade     The most DSP slices that share one A:B input through the cascade.
     """
     key_width:     int        = 24
@@ -136,8 +181,13 @@ class Config:
 
     @property
     def lane_width(self) -> int:
-        """Bits of each of an update's two lanes: enough that no merge carries out of one."""
+        """Bits of each of the two sums, or lanes, in the queue's updates. No merge can overflow one."""
         return (self.schedule.most_merged*self.max_weight).bit_length()
+
+    @property
+    def table_region(self) -> Region:
+        """The memory that the counters need: one cell for each key, of the size that table/counter.py fills."""
+        return _TableRegion(name="table", index_width=self.key_width, used_width=2*self.counter_width + SERIAL_WIDTH)
 
 # Layouts ------------------------------------------------------------------------------------------
 
@@ -147,5 +197,10 @@ def event_layout(config: Config) -> Layout:
 
 
 def update_layout(config: Config) -> Layout:
-    """What the queue carries: the weight for a key, in two lanes that are summed apart."""
+    """What leaves the queue: a key, and the weights of its merged events, summed separately in two lanes."""
     return [("key", config.key_width), ("master", config.lane_width), ("shadow", config.lane_width)]
+
+
+def entry_layout(config: Config) -> Layout:
+    """What a scan of a snapshot finds."""
+    return [("key", config.key_width), ("count", config.counter_width)]

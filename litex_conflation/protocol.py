@@ -18,18 +18,23 @@ VERSION_MINOR = 0
 
 ENGINES = QUEUE_KINDS + BASELINES # Indexed by `engine.kind`. Only ever append.
 
-# The page is `PAGE_PLANES` arrays of 32-bit words, `PAGE_STRIDE` words apart. Entry i is
-# `count << key_width | key`, and plane p holds its bits 32p to 32p + 31 at index i. Planes that are
-# zero throughout need not be read, so small counts cost a slow link less.
+# The page is the buffer from which a reader fetches a part of a snapshot. An entry in it is
+# `count << key_width | key`, cut into `PAGE_PLANES` words of 32 bits. Word p of every entry is in
+# array p, its plane, and the planes are `PAGE_STRIDE` words apart. A plane that is all zeros need
+# not be read, so small counts cost a slow link less.
 PAGE_PLANES  = 3
 PAGE_STRIDE  = 1024
 PAGE_ENTRIES = 1020 # Four full Etherbone bursts.
 PAGE_BYTES   = 16384
 
+# The 64-bit registers that count up while the core runs.
+COUNTS = ("events", "dropped", "merged", "clocks", "stalls", "reads", "writes")
+
+# A token names the reader that sends a command, and the one that owns the snapshot.
 TOKEN_NOBODY   = 0
 TOKEN_GATEWARE = 1 # Owns a snapshot taken by the `trigger` input.
 TOKEN_FIRMWARE = 2
-TOKEN_HOST     = 256 # Hosts draw a random token from here up.
+TOKEN_HOST     = 256 # A host picks a random token from this value up.
 
 
 class State(IntEnum):

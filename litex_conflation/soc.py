@@ -12,16 +12,19 @@ from litex.soc.integration.soc import LiteXSoC, SoCRegion
 from litex.soc.interconnect import stream
 
 from litex_conflation.common import Config, UsageError, check_range
+from litex_conflation.engines.conflation import ConflationEngine
+from litex_conflation.engines.interface import EngineClass
 from litex_conflation.memory.litedram import Geometry, LiteDRAMMemory, has_data_masks
 from litex_conflation.memory.onchip import OnChipMemory
-from litex_conflation.memory.port import MemoryPort, table_bytes
+from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.reserve import comfortable_size, reserve
 from litex_conflation.protocol import PAGE_BYTES
 from litex_conflation.queue.planner import plan_dsp_budget, plan_queue, plan_schedule
+from litex_conflation.table.counter import table_bytes
 from litex_conflation.tracker import Tracker
-from litex_conflation.tracker.engine import ConflationEngine
 
-# System clocks from a read until its write is safe, with room for the banks to work side by side.
+# The gap to plan for, in system clocks: from a counter's read until its write is safe. LiteDRAM's figure
+# is generous, so that enough updates are in flight to keep all its banks busy.
 _LATENCY           = {"litedram": 80, "onchip": 10}
 _ON_CHIP_KEY_WIDTH = 10
 
@@ -31,7 +34,7 @@ __all__ = ["add_tracker"]
 def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[[Config], MemoryPort] | None = None,
     clock_domain: str = "sys", event_clk_freq: float | None = None, with_backpressure: bool = True,
     auto_init: bool = True, origin: int | None = None, size: int | None = None,
-    engine: type[ConflationEngine] = ConflationEngine, **config: Any) -> stream.Endpoint:
+    engine: EngineClass = ConflationEngine, **config: Any) -> stream.Endpoint:
     """Add `soc.<name>`, with its memory, CSRs, page and interrupt, and return its event sink.
 
     memory             "litedram", "onchip", or a function from a `Config` to a `MemoryPort`. By default
@@ -41,6 +44,7 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     auto_init          Start counting as soon as the memory is ready, without an INIT command.
     origin, size       The table's place in LiteDRAM, in bytes from the DRAM's start. By default the
                        top, and `main_ram` shrinks to make room.
+    engine             A subclass of `Engine`, to count in another way.
     config             Fields of `Config`. The key width, queue and schedule that are left out are
                        chosen to suit the memory and the device.
     """
@@ -96,7 +100,10 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
 
 
 def _page_origin(soc: LiteXSoC, page: str) -> int:
-    """LiteX adds the CSRs' region last of all, so its own allocator would hand that place out."""
+    """The first free place in an uncached region.
+
+    LiteX's own allocator cannot be used. It would offer the place of the CSRs, whose region it adds last of all.
+    """
     if page in soc.mem_map:
         return soc.mem_map[page]
     taken = [(region.origin, region.size_pow2) for region in soc.bus.regions.values()]
@@ -136,7 +143,7 @@ def _choose_config(soc: LiteXSoC, memory: object, event_clk_freq: float, size: i
     device   = soc.platform.device
     defaults: dict[str, Any] = {"queue": plan_queue(device)}
     if "queue" not in given and (budget := plan_dsp_budget(device)) is not None:
-        # One budget for all of a SoC's trackers, or two would leave the CPU no multiplier.
+        # A SoC's trackers share one budget. With one each, two of them would leave no DSP slice for the CPU.
         earlier = [module.config for module in vars(soc).values() if isinstance(module, Tracker)]
         defaults["dsp_budget"] = max(budget - sum(map(_dsp_matchers, earlier)), 0)
     if isinstance(memory, str):

@@ -8,11 +8,11 @@ from litex.build.xilinx.common import XilinxAsyncResetSynchronizerImpl
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litex_conflation.common import Config
+from litex_conflation.engines.conflation.ingress import Ingress
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.queue import ConflationQueue
 from litex_conflation.toolchain.verilog import to_verilog
 from litex_conflation.toolchain.yosys import synthesise
-from litex_conflation.tracker.ingress import Ingress
 
 
 @pytest.mark.parametrize("cells, with_backpressure", [(1, True), pytest.param(4, False, marks=pytest.mark.full)])

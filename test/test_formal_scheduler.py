@@ -11,13 +11,15 @@ import pytest
 from migen import If, Memory, Mux, Signal
 
 from litex_conflation.common import Config
+from litex_conflation.engines.conflation.coalescer import Coalescer
+from litex_conflation.engines.conflation.dispatcher import Dispatcher
+from litex_conflation.engines.conflation.feeder import Feeder
+from litex_conflation.engines.conflation.guard import WindowGuard
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.tracker.adder import make_epoch
-from litex_conflation.tracker.coalescer import Coalescer
-from litex_conflation.tracker.dispatcher import Dispatcher
-from litex_conflation.tracker.feeder import Feeder
-from litex_conflation.tracker.guard import WindowGuard
-from litex_conflation.tracker.scheduler import RMWScheduler
+from litex_conflation.table.arbiter import Arbiter
+from litex_conflation.table.core import TableChannel
+from litex_conflation.table.counter import make_epoch
+from litex_conflation.table.scheduler import RMWScheduler
 from test.formal.runner import Proof, run
 
 DEPTH = 11
@@ -103,16 +105,17 @@ class SchedulerProof(Proof):
         channel, = port.channels
         self.submodules.dispatcher = dispatcher = Dispatcher(config, port, latency=1)
         self.submodules.feeder     = feeder     = Feeder(config, port, guard=guard)
+        self.submodules.arbiter    = arbiter    = Arbiter(config, port)
         self.submodules.scheduler  = scheduler  = RMWScheduler(config, port, [channel], make_epoch())
         self.comb += [
             dispatcher.sources[0].connect(feeder.sink),
-            feeder.source.connect(scheduler.sinks[0]),
+            *feeder.connect(TableChannel(arbiter.updates, arbiter.waiting, arbiter.writing, channel.written)),
+            arbiter.source.connect(scheduler.sinks[0]),
             scheduler.writes[0].connect(channel.write),
-            feeder.written.eq(channel.written),
             scheduler.written[0].eq(channel.written),
         ]
         slots, read, write = dispatcher.sink, channel.read, channel.write
-        self.free(slots.valid, slots.live, slots.key, dispatcher.fence, feeder.scans.valid, feeder.scans.address,
+        self.free(slots.valid, slots.live, slots.key, dispatcher.fence, arbiter.scans.valid, arbiter.scans.address,
             read.ready, channel.reply.valid, write.ready, channel.written)
         key = self.constant(2)
 
@@ -135,7 +138,7 @@ class SchedulerProof(Proof):
         self.assume("answers", channel.written <= unwritten + sent)
 
         # The key is open from the clock that starts its read until the one in which its write has landed.
-        starts  = feeder.source.valid & feeder.source.ready & holds(feeder.source, key)
+        starts  = arbiter.source.valid & arbiter.source.ready & holds(arbiter.source, key)
         is_open = Signal()
         landing = Signal(4) # Answers to come, up to that for the key's write.
         place   = Signal(4)

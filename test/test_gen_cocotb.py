@@ -14,7 +14,7 @@ from litex_conflation.gen import cores
 from litex_conflation.gen.files import write_files
 from litex_conflation.gen.settings import load_settings
 from litex_conflation.memory.axi import AXIMemory
-from litex_conflation.memory.port import table_bytes
+from litex_conflation.table.counter import table_bytes
 from litex_conflation.toolchain import tools
 from test.helpers.manual import code_blocks, run_example
 from test.helpers.paths import DSP_MODELS, ROOT

@@ -14,6 +14,31 @@ MOVED = {
     # To cli/.
     "boards.target:TargetParser": "cli.target",
 
+    # To engines/.
+    "tracker.coalescer":     "engines.conflation.coalescer",
+    "tracker.dispatcher":    "engines.conflation.dispatcher",
+    "tracker.engine":        "engines.conflation.engine",
+    "tracker.feeder:Feeder": "_compat.retired",
+    "tracker.feeder":        "engines.conflation.feeder",
+    "tracker.guard":         "engines.conflation.guard",
+    "tracker.ingress":       "engines.conflation.ingress",
+    "tracker.intake":        "engines.intake",
+
+    # To table/.
+    "memory.port:EPOCH_WIDTH":            "common:SERIAL_WIDTH",
+    "memory.port:cell_width":             "table.counter",
+    "memory.port:table_bytes":            "table.counter",
+    "tracker.adder":                      "table.adder",
+    "tracker.adder:make_epoch":           "table.counter",
+    "tracker.addressing":                 "table.addressing",
+    "tracker.arbiter":                    "table.arbiter",
+    "tracker.coalescer:operation_layout": "table.scheduler",
+    "tracker.init":                       "table.zeroing",
+    "tracker.scheduler":                  "table.scheduler",
+    "tracker.snapshot":                   "table.scan",
+    "tracker.snapshot:entry_layout":      "common",
+    "tracker.sweep":                      "table.sweep",
+
     # To formats/.
     "host.histogram":                 "formats.snapshots.histogram",
     "host.histogram:Page":            "formats.snapshots.save",
@@ -40,15 +65,16 @@ MOVED = {
     "sim.eventfile":                  "formats.events",
 
     # Within host/.
-    "host.bus":      "host.links.bus",
-    "host.client":   "host.links.client",
-    "host.core":     "host.driver.registers",
-    "host.csrmap":   "host.driver.csrmap",
-    "host.plot":     "host.views.plot",
-    "host.snapshot": "host.driver.snapshot",
-    "host.status":   "host.driver.status",
-    "host.views":    "host.views.text",
-    "host.watch":    "host.views.watch",
+    "host.bus":           "host.links.bus",
+    "host.client":        "host.links.client",
+    "host.core":          "host.driver.registers",
+    "host.csrmap":        "host.driver.csrmap",
+    "host.plot":          "host.views.plot",
+    "host.snapshot":      "host.driver.snapshot",
+    "host.status":        "host.driver.status",
+    "host.status:COUNTS": "protocol",
+    "host.views":         "host.views.text",
+    "host.watch":         "host.views.watch",
 
     # Within sim/.
     "sim.baselines":   "sim.models.baselines",

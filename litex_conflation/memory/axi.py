@@ -1,15 +1,15 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Counters behind an AXI4 port, as vendors' DDR and HBM controllers have."""
+"""A region behind an AXI4 port, as vendors' DDR and HBM controllers have."""
 
 from litex.soc.interconnect import stream
 from litex.soc.interconnect.axi import BURST_INCR, RESP_OKAY, AXIInterface
 from migen import Cat, If, Replicate, Signal
 from migen.genlib.cdc import MultiReg
 
-from litex_conflation.common import Config, UsageError, check_range
-from litex_conflation.memory.port import MemoryPort, cell_width
+from litex_conflation.common import Config, Region, UsageError, check_range
+from litex_conflation.memory.port import MemoryPort, as_region
 
 DATA_WIDTHS = (32, 64, 128, 256, 512, 1024)
 MAX_DEPTH   = 1024
@@ -19,18 +19,21 @@ _PROT  = 0b010  # Unprivileged, non-secure data.
 
 
 class AXIMemory(MemoryPort):
-    """A table at byte `origin` of the memory behind `axi`, of which this is the master, in `sys`.
+    """A region that starts at byte `origin` of the memory behind `axi`. This is the AXI master, in `sys`.
 
-    AXI does not order a read after a write, so a write is `written` only with its response. A
-    response other than OKAY pulses `error`. A beat that is wider than a counter holds several, and
-    strobes pick those to write. A counter that is wider takes a burst, which is aligned to its own
-    size and so never crosses 4 KiB. Every transfer has ID 0, and all outputs come from registers.
-    Each way takes one clock. The slave must be reset together with `sys`.
+    AXI does not order a read after a write, so a write counts as `written` only when its response has
+    come. A response other than OKAY pulses `error`.
 
-    depth   The most updates in flight. A round trip of n clocks allows `depth`/n of them a clock.
+    If a beat is wider than a cell it holds several, and the strobes pick those to write. If a cell is
+    wider, it takes a burst. That is aligned to its own size, and so never crosses a 4 KiB boundary.
+
+    Every transfer has ID 0. All outputs come from registers, which adds a clock to requests and another
+    to responses. The slave must be reset together with `sys`.
+
+    depth   The most operations in flight. A round trip of n clocks allows `depth`/n of them a clock.
     ready   The controller's "calibration done", from any clock domain. Without it, always ready.
     """
-    def __init__(self, config: Config, axi: AXIInterface, *, origin: int = 0, depth: int = 64,
+    def __init__(self, config: Region | Config, axi: AXIInterface, *, origin: int = 0, depth: int = 64,
         ready: Signal | None = None) -> None:
         if not isinstance(axi, AXIInterface):
             raise UsageError(f"the memory must be an AXIInterface, not {type(axi).__name__}")
@@ -38,13 +41,14 @@ class AXIMemory(MemoryPort):
             raise UsageError(f"the AXI data width must be a power of two from 32 to 1024, not {axi.data_width}")
         if axi.clock_domain != "sys":
             raise UsageError(f"the AXI port must be in the clock domain 'sys', not {axi.clock_domain!r}")
-        check_range("the table's origin", origin, 0, 2**64 - 1)
-        check_range("the memory's depth", depth,  2, MAX_DEPTH)
-        super().__init__(config, depth=depth, cells=max(axi.data_width//cell_width(config), 1), atomic=False)
+        region = as_region(config)
+        check_range(f"the {region.name}'s origin", origin, 0, 2**64 - 1)
+        check_range("the memory's depth",          depth,  2, MAX_DEPTH)
+        super().__init__(region, depth=depth, cells=max(axi.data_width//region.cell_width(), 1), atomic=False)
         word_bytes = self.word_width//8
         if origin % word_bytes or origin + self.size > 2**axi.address_width:
-            raise UsageError(f"a table of {self.size:#x} bytes at origin {origin:#x} must start at a multiple of "
-                f"{word_bytes:#x} and end within {axi.address_width}-bit AXI addresses")
+            raise UsageError(f"a {region.name} of {self.size:#x} bytes at origin {origin:#x} must start at a "
+                f"multiple of {word_bytes:#x} and end within {axi.address_width}-bit AXI addresses")
         self.axi = axi
         channel, = self.channels
 
@@ -77,7 +81,7 @@ class AXIMemory(MemoryPort):
         ]
         self._add_write_data(channel.write, beats)
 
-        # The engine has room for every answer before it asks.
+        # Responses are always taken: the user of a channel reserves room for a reply before it reads.
         reply = channel.reply
         self.comb += [
             axi.r.ready.eq(1),
@@ -93,7 +97,7 @@ class AXIMemory(MemoryPort):
     def _add_write_data(self, write: stream.Endpoint, beats: int) -> None:
         w    = self.axi.w
         data = Signal(self.word_width, name="write_data", reset_less=True)
-        left = Signal(beats, name="beats_left") # A thermometer code.
+        left = Signal(beats, name="beats_left") # One bit is set for each beat still to send.
         self.comb += [
             w.valid.eq(left[0]),
             w.last.eq(~left[1] if beats > 1 else 1),

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Counters in DRAM, through LiteDRAM's crossbar."""
+"""A region in DRAM, through LiteDRAM's crossbar."""
 
 import re
 
@@ -12,24 +12,31 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Array, Cat, If, Mux, Replicate, Signal
 
-from litex_conflation.common import Config, UsageError
-from litex_conflation.memory.port import Channel, MemoryPort, cell_width
+from litex_conflation.common import Config, Region, UsageError
+from litex_conflation.memory.port import Channel, MemoryPort, as_region
 
 DEPTH  = 16 # Operations in flight in a bank, and so the largest group.
 TENURE = 64 # Clocks for which a channel may keep adding commands while another port wants its bank.
 
 
 class Geometry:
-    """How a LiteDRAM core lays out its words: row, bank, column, from the top of an address."""
+    """How a LiteDRAM core lays out its words. From the top, an address holds the row, the bank and the column.
+
+    width       Bits of a word, without ECC bits, as the CPU sees it.
+    banks       The number of banks.
+    bank_shift  The lowest address bit that selects the bank.
+    granule     Bytes after which the banks repeat. A granule has an equal share of every bank.
+    size        Bytes of the whole DRAM.
+    """
     def __init__(self, core: LiteDRAMCore) -> None:
         interface = core.crossbar.controller
         settings  = interface.settings
         alignment = getattr(settings, "bank_byte_alignment", 0)//(interface.data_width//8)
         columns   = settings.geom.colbits - interface.address_align
-        self.width      = 1 << interface.data_width.bit_length() - 1 # Without ECC bits, as the CPU has it.
+        self.width      = 1 << interface.data_width.bit_length() - 1
         self.banks      = interface.nbanks
         self.bank_shift = max(columns, alignment.bit_length() - 1)
-        self.granule    = self.banks*2**self.bank_shift*self.width//8 # Bytes that hold as much of each bank.
+        self.granule    = self.banks*2**self.bank_shift*self.width//8
         self.size       = self.banks*2**(settings.geom.rowbits + columns)*self.width//8
 
 
@@ -42,31 +49,33 @@ def has_data_masks(platform: GenericPlatform) -> bool:
 
 
 class LiteDRAMMemory(MemoryPort):
-    """A table at byte `offset` of the DRAM, with a crossbar port and a channel for each bank.
+    """A region that starts at byte `offset` of the DRAM. Each bank has a channel and a crossbar port of its own.
 
-    A port works in one bank at a time, so this is what keeps all the banks busy. `offset` must be a
-    multiple of `Geometry.granule`, and the table takes whole granules.
+    A crossbar port works in one bank at a time, so it takes a port for each bank to keep them all busy.
+    `offset` must be a multiple of `Geometry.granule`, and the region takes whole granules.
 
-    All the banks read together, and then all write. LiteDRAM turns the bus round whenever one
-    direction pauses, and opens no row meanwhile, so banks that drift apart lose almost half the rate.
-    The groups follow the load, from one update, written while its row is still open, to `DEPTH` a bank.
+    All the banks read a group of words, and then all write. They are kept in step because LiteDRAM turns
+    the data bus round whenever one direction pauses, and opens no row meanwhile: banks that drift apart
+    lose almost half the rate. A group grows with the load, up to `DEPTH` words a bank. Under light load
+    it is one word, which is written back while its row is still open.
 
-    The memory counts as ready once software has taken the PHY over and handed it back, as the
-    BIOS's calibration does. Give `ready` to say otherwise. A board that has no data mask pins needs
-    `with_masks=False`, which gives each counter a word of its own.
+    ready       By default the memory is ready once software has taken control of the PHY and handed it
+                back, as the BIOS's calibration does. Give a signal or a constant to use that instead.
+    with_masks  False for a board without data mask pins. Each cell then gets a word of its own.
     """
-    def __init__(self, config: Config, core: LiteDRAMCore, *, offset: int, ready: Signal | int | None = None,
-        with_masks: bool = True) -> None:
+    def __init__(self, config: Region | Config, core: LiteDRAMCore, *, offset: int,
+        ready: Signal | int | None = None, with_masks: bool = True) -> None:
+        region   = as_region(config)
         geometry = Geometry(core)
         least    = 1 if with_masks else geometry.width
-        super().__init__(config, depth=DEPTH, cells=max(geometry.width//cell_width(config, least), 1),
+        super().__init__(region, depth=DEPTH, cells=max(geometry.width//region.cell_width(least), 1),
             channels=geometry.banks, shared=True, least_cell_width=least)
         if core.crossbar.controller.settings.cmd_buffer_buffered:
             raise UsageError("LiteDRAM's cmd_buffer_buffered must be off: with it, a bank that two ports share "
                 "can give one of them the other's data")
         if offset % geometry.granule or not 0 <= offset <= geometry.size - self.size:
-            raise UsageError(f"a table of {self.size:#x} bytes at DRAM offset {offset:#x} must start at a multiple "
-                f"of {geometry.granule:#x} and end within the DRAM's {geometry.size:#x} bytes")
+            raise UsageError(f"a {region.name} of {self.size:#x} bytes at DRAM offset {offset:#x} must start at a "
+                f"multiple of {geometry.granule:#x} and end within the DRAM's {geometry.size:#x} bytes")
 
         # # #
 
@@ -86,8 +95,8 @@ class LiteDRAMMemory(MemoryPort):
         ]
         self.submodules += banks
 
-        # The direction changes when every bank has nearly got through its group. Any sooner, and
-        # the banks drift apart in LiteDRAM's command buffers; any later, and they run dry.
+        # The direction changes when every bank has nearly finished its group. If it changed sooner, the
+        # banks would drift apart inside LiteDRAM's command buffers. If later, those buffers would run empty.
         writing  = Signal()
         awaiting = Signal()
         self.comb += awaiting.eq(Cat(bank.awaiting for bank in banks) != 0)
@@ -111,7 +120,7 @@ class LiteDRAMMemory(MemoryPort):
         self.comb += [channel.reply.data.eq(data) for channel in self.channels]
 
     def do_finalize(self) -> None:
-        # Only now are all the crossbar's ports known.
+        # Other crossbar ports may be added after this module, so they are only all known when it is finalised.
         others    = [master for master in self._masters if not any(master is port for port in self._ports)]
         bank_bits = slice(self._geometry.bank_shift, self._geometry.bank_shift + len(self._banks).bit_length() - 1)
         for number, bank in enumerate(self._banks if others else []):
@@ -120,16 +129,17 @@ class LiteDRAMMemory(MemoryPort):
 
 
 class _Bank(LiteXModule):
-    """One channel on one port. A word that is wider than the port takes several beats.
+    """One channel on one crossbar port. A word that is wider than the port takes several beats.
 
-    may_read, may_write  In: the direction that all the banks are taking.
+    may_read, may_write  In: the direction that all the banks may take now.
     regroup              In: begin a new group of at most `DEPTH` reads.
     contested            In: another port wants this bank.
     has_read             Out: a read is offered, and the group has room.
-    awaiting             Out: a write has been announced and has not come.
+    awaiting             Out: a read has announced a write, which has not been sent yet.
 
-    The port ignores `rdata.ready` and `wdata.valid`: replies are never refused, and data is queued
-    with the command. The port keeps its commands in order, so a write is `written` once accepted.
+    LiteDRAM ignores `rdata.ready` and `wdata.valid`. So a reply is always taken, and a write's data is
+    queued together with its command. A port keeps its commands in order, so a write counts as `written`
+    as soon as it is accepted.
     """
     def __init__(self, channel: Channel, port: LiteDRAMNativePort, geometry: Geometry, *, number: int,
         offset: int) -> None:
@@ -167,7 +177,8 @@ class _Bank(LiteXModule):
             self.has_read.eq(read.valid & (grouped != DEPTH)),
         ]
 
-        # The crossbar gives a bank to another port, the CPU's say, only when it falls idle.
+        # The crossbar hands a bank to another port, such as the CPU's, only when the bank falls idle.
+        # So once another port has waited for `TENURE` clocks, send no more commands until ours have finished.
         self._beats      = beats
         self._unfinished = unfinished = Signal(max=2*DEPTH*beats + 2)
         tenure           = Signal(max=TENURE + 1)
@@ -176,7 +187,7 @@ class _Bank(LiteXModule):
             tenure.eq(Mux(unfinished == 0, 0, tenure + (self.contested & (tenure != TENURE)))),
         ]
 
-        # Commands. The choice stands from a word's first beat to its last.
+        # Commands. Whether to read or to write is chosen at a word's first beat, and kept until its last.
         self.wdata = wdata = stream.SyncFIFO([("data", len(write.data)), ("mask", len(write.mask))], DEPTH)
         writing     = Signal()
         was_writing = Signal()
@@ -231,5 +242,5 @@ class _Bank(LiteXModule):
             self.comb += self.data.eq(port.rdata.data)
 
     def has_more_than(self, words: int) -> Signal:
-        """Whether more words than this have been asked for and have not yet moved."""
+        """Whether more than this many words have had their command sent, but not yet their data moved."""
         return self._unfinished > words*self._beats

@@ -1,12 +1,12 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Counters in block RAM or UltraRAM."""
+"""A region in block RAM or UltraRAM."""
 
 from migen import READ_FIRST, Memory, Signal
 
-from litex_conflation.common import Config, UsageError
-from litex_conflation.memory.port import MemoryPort
+from litex_conflation.common import Config, Region
+from litex_conflation.memory.port import MemoryPort, as_region
 
 MAX_KEY_WIDTH = 24
 
@@ -17,9 +17,8 @@ class OnChipMemory(MemoryPort):
     The RAM has one clock, no initial contents and an output register, which leaves the tools free
     to choose between block RAM and UltraRAM.
     """
-    def __init__(self, config: Config) -> None:
-        if config.key_width > MAX_KEY_WIDTH:
-            raise UsageError(f"on-chip memory holds keys of up to {MAX_KEY_WIDTH} bits, not {config.key_width}")
+    def __init__(self, config: Region | Config) -> None:
+        as_region(config).check_index_width("on-chip memory", MAX_KEY_WIDTH)
         super().__init__(config, depth=16, backlog=64)
         channel, = self.channels
 

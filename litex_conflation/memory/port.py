@@ -1,38 +1,32 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The contract between a counting engine and a memory back end."""
+"""The contract between a memory back end and the gateware that uses it."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Signal
 
-from litex_conflation.common import Config, UsageError
-
-EPOCH_WIDTH = 32 # Bits of the snapshot number that is stored with each counter.
+from litex_conflation.common import Config, Region, UsageError
 
 
-def cell_width(config: Config, least: int = 1) -> int:
-    """Bits that one counter takes in memory: master, shadow and epoch, up to a power of two."""
-    return max(1 << (2*config.counter_width + EPOCH_WIDTH - 1).bit_length(), least)
-
-
-def table_bytes(config: Config, least_cell_width: int = 1) -> int:
-    return 2**config.key_width*cell_width(config, least_cell_width)//8
+def as_region(wanted: Region | Config) -> Region:
+    """Wherever a back end takes a `Region`, a `Config` stands for the region of its table."""
+    return wanted if isinstance(wanted, Region) else wanted.table_region
 
 
 class Channel:
-    """An independent, in-order way into a part of the memory. All of it is in the `sys` domain.
+    """Access to one part of a region, in order, and independent of the other parts. All of it is in `sys`.
 
-    read     Stream to the memory: `address`, and `modify` if a write to that address will follow.
-    reply    From the memory: `valid` and `data`, once for each read, in order, at least a clock
-             later. There is no back-pressure: `ready` is ignored.
-    write    Stream to the memory: `address`, `data`, and a `mask` bit for each cell to be written.
-    written  A pulse from the memory, once for each write, in order, no earlier than the clock that
-             accepts it. A read that is offered after this clock sees the write.
+    read     Stream to the memory: a word's `address`, and `modify` if a write to that word will follow.
+    reply    From the memory: `valid` and `data`, once for each read, in order, and at least a clock
+             after it. A reply cannot be held up: `ready` is ignored.
+    write    Stream to the memory: `address`, `data`, and a `mask` with a bit for each cell to write.
+    written  From the memory: one pulse for each write, in order, at the earliest in the clock that
+             accepts the write. Any read that is offered after the pulse must see the new data.
 
-    Reads and writes make progress whether or not the other stream does. A back end may hold either
-    back to form groups, but only for a bounded time. It may also hold reads back until the writes
+    Reads must make progress without writes, and writes without reads, with two exceptions. A back end
+    may hold either back for a bounded time, to group them. And it may hold reads back until the writes
     that `modify` announced have arrived.
     """
     def __init__(self, *, address_width: int, cells: int, cell_width: int) -> None:
@@ -45,35 +39,43 @@ class Channel:
 
 
 class MemoryPort(LiteXModule):
-    """Base of the back ends: room for a table of counters, as `channels` x `2**address_width` words.
+    """Base class of the back ends. It offers one region, as 2**`address_width` words on each of its `channels`.
 
-    cells       Counters in a word; a power of two.
-    channels    How many `Channel`s; a power of two.
-    depth       The most reads on one channel, counted from their offer until their reply has been
-                used and any write has been `written`. Also the most writes not yet `written`.
-    shared      At most one channel replies in any clock, and its data is on every channel's `reply`.
-                All can then share one set of adders.
-    atomic      A read that overlaps a write of the same word returns each cell wholly old or new.
-    backlog     Updates worth queueing ahead of each channel, to even out their load.
+    A word is what one read or write moves. It holds one or more of the region's cells, each `cell_width`
+    bits wide. Only the low `used_width` bits of a cell need to be stored.
 
-    `least_cell_width` pads the counters, for a memory that cannot write part of a word.
+    The back end passes on `config`, which is the `Region` or a `Config`, and describes itself:
 
-    ready       Out: the memory can be used. The engine sends nothing before.
-    error       Out: a pulse when an access failed.
+    cells             Cells in a word. A power of two.
+    channels          The number of `Channel`s. A power of two.
+    depth             The most operations that a channel can have in flight. A read is in flight from its
+                      offer until its reply has been used and any write that follows is `written`. A write
+                      without a read is in flight until it is `written`.
+    shared            At most one channel replies in any clock, and its data shows on the `reply` of every
+                      channel. One piece of logic can then handle the replies of them all.
+    atomic            A read that overlaps a write of the same word returns each cell wholly old or wholly new.
+    backlog           How many operations are worth queueing in front of each channel, to even out their load.
+    least_cell_width  Pads the cells to this many bits, for a memory that cannot write part of a word.
+
+    It serves each channel, and drives:
+
+    ready  The memory can be used. Nothing is sent to it before.
+    error  A pulse when an access has failed.
     """
-    def __init__(self, config: Config, *, depth: int, cells: int = 1, channels: int = 1,
+    def __init__(self, config: Region | Config, *, depth: int, cells: int = 1, channels: int = 1,
         shared: bool = False, atomic: bool = True, backlog: int = 512, least_cell_width: int = 1) -> None:
         for name, value in (("cells", cells), ("channels", channels)):
             if value < 1 or value & (value - 1):
                 raise UsageError(f"{name} of a memory port must be a power of two, not {value}")
-        self.cell_width    = cell_width(config, least_cell_width)
-        self.used_width    = 2*config.counter_width + EPOCH_WIDTH # A cell's other bits need not be stored.
+        region = as_region(config)
+        self.cell_width    = region.cell_width(least_cell_width)
+        self.used_width    = region.used_width
         self.cells         = cells
         self.depth         = depth
         self.shared        = shared
         self.atomic        = atomic
         self.backlog       = backlog
-        self.address_width = max(config.key_width - (cells*channels).bit_length() + 1, 1)
+        self.address_width = max(region.index_width - (cells*channels).bit_length() + 1, 1)
         self.channels      = [
             Channel(address_width=self.address_width, cells=cells, cell_width=self.cell_width)
             for _ in range(channels)
@@ -82,7 +84,7 @@ class MemoryPort(LiteXModule):
         self.error = Signal()
 
     def get_memories(self, sort: bool = False) -> list:
-        return [] # Or LiteX would map a back end's RAMs into the CSR space.
+        return [] # Otherwise LiteX would map a back end's RAMs into the CSR space.
 
     @property
     def word_width(self) -> int:
@@ -90,5 +92,5 @@ class MemoryPort(LiteXModule):
 
     @property
     def size(self) -> int:
-        """Bytes that the table takes."""
+        """Bytes that the region takes."""
         return len(self.channels)*2**self.address_width*self.word_width//8

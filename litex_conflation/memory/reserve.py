@@ -9,29 +9,30 @@ from migen import Module
 from litex_conflation.common import UsageError
 from litex_conflation.memory.litedram import Geometry
 
-MIN_MAIN_RAM = 2**21 # What the BIOS's memory test overwrites.
+MIN_MAIN_RAM = 2**21 # The BIOS's memory test overwrites this much, so no table may lie there.
 
 
 class _Reservations(Module):
-    """A SoC's tables, as offsets in its DRAM. It has no logic; as a module, it can check the finished SoC."""
+    """A SoC's tables, as offsets in its DRAM. It has no logic, but is a module so that it can check the final SoC."""
     def __init__(self, soc: LiteXSoC) -> None:
         self.soc = soc
         self.tables: dict[str, range] = {}
         self.dram_size = Geometry(soc.sdram).size
-        self.window    = soc.bus.regions.get("main_ram") # As it was before any table.
+        self.window    = soc.bus.regions.get("main_ram") # `main_ram` as it was before any table shrank it.
 
     @property
     def floor(self) -> int:
+        """Where the lowest table starts. The next one goes below."""
         return min([self.dram_size, *(table.start for table in self.tables.values())])
 
     def guests(self) -> dict[str, range]:
-        """What lives in the DRAM without being a bus slave of its own, such as a frame buffer."""
+        """The other users of the DRAM that have a place inside `main_ram`, such as a frame buffer."""
         if self.window is None:
             return {}
         soc, constants = self.soc, self.soc.constants
         places = {name: (region.origin, region.size) for name, region in soc.bus.regions.items()
             if name != "main_ram" and name not in soc.bus.slaves}
-        if "VIDEO_FRAMEBUFFER_BASE" in constants: # One that `mem_map` has placed gets no region.
+        if "VIDEO_FRAMEBUFFER_BASE" in constants: # If `mem_map` placed it, LiteX gave it no region.
             base, width, height, depth = (constants[f"VIDEO_FRAMEBUFFER_{name}"]
                 for name in ("BASE", "HRES", "VRES", "DEPTH"))
             places.setdefault("video_framebuffer", (base, width*height*depth//8))
@@ -39,7 +40,7 @@ class _Reservations(Module):
             if 0 <= (start := origin - self.window.origin) < self.window.size_pow2}
 
     def check(self, name: str, table: range, main_ram: int) -> None:
-        """Refuse `table` if it overlaps anything, or if `main_ram` bytes leave a guest out of the CPU's reach."""
+        """Refuse `table` if it overlaps anything, or if a `main_ram` of this many bytes would cut off a guest."""
         guests = self.guests()
         for other, taken in {"main_ram": range(main_ram), **self.tables, **guests}.items():
             if other != name and taken.start < table.stop and table.start < taken.stop:
@@ -51,7 +52,7 @@ class _Reservations(Module):
                     f"{other}, {taken.start:#x} to {taken.stop:#x}; move that down, or use fewer key bits")
 
     def do_finalize(self) -> None:
-        for name, table in self.tables.items(): # A guest may have come after them.
+        for name, table in self.tables.items(): # A guest may have been added after the tables.
             self.check(name, table, _mapped(self.soc))
 
 
@@ -74,7 +75,8 @@ def reserve(soc: LiteXSoC, name: str, needed: int, *, origin: int | None, size: 
     """Set DRAM aside for the table `name`, and return its offset in bytes from the DRAM's start.
 
     Without an `origin`, it goes below any earlier table at the top of the DRAM, and `main_ram` is
-    halved until it is out of the way. The bus decodes powers of two, so stray accesses cannot reach it.
+    halved until it ends below the table. It is halved, and not just trimmed, because the bus decodes
+    only powers of two: any other size would leave the table within reach of a stray access.
     """
     geometry, reservations = Geometry(soc.sdram), _reservations(soc)
     needed = max(needed, geometry.granule)

@@ -1,15 +1,15 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Counters in RLDRAM 3, through the user interface of Xilinx's controller."""
+"""A region in RLDRAM 3, through the user interface of Xilinx's controller."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Array, Cat, ClockDomainsRenamer, If, Mux, Record, Signal
 from migen.genlib.cdc import MultiReg
 
-from litex_conflation.common import Config, Layout, UsageError
-from litex_conflation.memory.port import EPOCH_WIDTH, Channel, MemoryPort
+from litex_conflation.common import Config, Layout, Region
+from litex_conflation.memory.port import Channel, MemoryPort, as_region
 
 SLOTS         = 4   # Commands in a user clock, at burst length 2.
 WORD_WIDTH    = 144
@@ -32,21 +32,20 @@ def user_interface() -> Record:
 
 
 class RLDRAM3Memory(MemoryPort):
-    """One counter in each word. `ui` is a `user_interface` in `clock_domain`, the controller's user clock.
+    """One cell in each word. `ui` is a `user_interface` in `clock_domain`, the controller's user clock.
 
-    Eight channels own two banks each. Each command slot serves two channels in strict turns, so no
-    bank is asked twice within eight memory clocks, and tRC never stalls the controller.
+    The controller takes four commands in a user clock, one in each of its command slots. There are eight
+    channels, which own two banks each, and each slot serves two channels in strict turns. So no bank is
+    accessed twice within eight memory clocks, and its row cycle time, tRC, never stalls the controller.
 
-    The reset of `clock_domain` must cover every reset of `sys`, as it does when that resets the
-    controller. The controller is taken to execute commands in order.
+    `clock_domain` must be reset whenever `sys` is. That is so if the `sys` reset also resets the
+    controller. This back end assumes that the controller executes commands in order.
     """
-    def __init__(self, config: Config, ui: Record, *, clock_domain: str = "rldram3") -> None:
-        if config.key_width > ADDRESS_WIDTH + BANK_WIDTH:
-            raise UsageError(f"the RLDRAM 3 holds keys of up to {ADDRESS_WIDTH + BANK_WIDTH} bits, "
-                f"not {config.key_width}")
-        if config.counter_width > (widest := (WORD_WIDTH - EPOCH_WIDTH)//2):
-            raise UsageError(f"the RLDRAM 3 holds counts of up to {widest} bits, not {config.counter_width}")
-        super().__init__(config, depth=DEPTH, channels=2*SLOTS)
+    def __init__(self, config: Region | Config, ui: Record, *, clock_domain: str = "rldram3") -> None:
+        region = as_region(config)
+        region.check_index_width("the RLDRAM 3", ADDRESS_WIDTH + BANK_WIDTH)
+        region.check_used_width("the RLDRAM 3", WORD_WIDTH)
+        super().__init__(region, depth=DEPTH, channels=2*SLOTS)
 
         # # #
 
@@ -56,11 +55,11 @@ class RLDRAM3Memory(MemoryPort):
         ]
         crossings = [_Crossing(channel, self.used_width, clock_domain, self.ready) for channel in self.channels]
         self.submodules += crossings
-        self.lanes = ClockDomainsRenamer(clock_domain)(_LaneScheduler(ui, crossings))
+        self.lanes = ClockDomainsRenamer(clock_domain)(_SlotScheduler(ui, crossings))
 
 
 class _Crossing(LiteXModule):
-    """A channel's four streams, in the user clock. No FIFO can fill, as each holds `DEPTH`."""
+    """Carries a channel's four streams to or from the user clock. Each FIFO holds `DEPTH`, so none can fill."""
     def __init__(self, channel: Channel, width: int, clock_domain: str, ready: Signal) -> None:
         def fifo(layout: Layout, cd_from: str, cd_to: str) -> stream.ClockDomainCrossing:
             crossing = stream.ClockDomainCrossing(layout, cd_from, cd_to, DEPTH)
@@ -79,7 +78,7 @@ class _Crossing(LiteXModule):
         self.comb += [
             channel.read.connect(reads.sink, omit={"modify"}),
             channel.write.connect(writes.sink, omit={"mask"}),
-            # Until the controller is up, its side of these FIFOs may not have seen the reset.
+            # Ignore these FIFOs until the controller is up, since its side of them may not have been reset yet.
             replies.source.ready.eq(ready),
             written.source.ready.eq(ready),
             channel.reply.valid.eq(replies.source.valid & ready),
@@ -88,19 +87,21 @@ class _Crossing(LiteXModule):
         ]
 
 
-class _LaneScheduler(LiteXModule):
-    """Fills the command slots with reads or with writes, in groups, and deals the replies out again.
+class _SlotScheduler(LiteXModule):
+    """Fills the command slots with a group of reads or a group of writes, and returns each reply to its channel.
 
-    A clock of reads reads in all four slots, whether or not a channel asked. Reply n then belongs to
-    slot n modulo 4, wherever it arrives, and a FIFO for each slot says whom it is for, if anyone.
+    Replies keep their order, but need not arrive in the slot of their request. To tell whose they are,
+    a clock that reads does so in all four slots, with a dummy read where no channel has asked. Reply
+    number n then belongs to slot n modulo 4. A FIFO of tags for each slot says which of its two channels
+    wants the reply, if either does.
     """
     def __init__(self, ui: Record, channels: list[_Crossing]) -> None:
-        turn    = Signal()
-        writing = Signal()
-        served  = Signal(max=GROUP + 1)
-        loaded  = Signal() # The command register holds something.
-        is_data = Signal()
-        free    = Signal()
+        turn    = Signal()              # Which of its two channels each slot serves in this clock.
+        writing = Signal()              # The direction of the present group.
+        served  = Signal(max=GROUP + 1) # Clocks that the group has lasted.
+        loaded  = Signal()              # The command register holds commands.
+        is_data = Signal()              # They are writes.
+        free    = Signal()              # The register can be loaded in this clock.
         tags    = [stream.SyncFIFO([("wanted", 1), ("turn", 1)], 2*DEPTH) for _ in range(SLOTS)]
         self.submodules += tags
 
@@ -112,15 +113,15 @@ class _LaneScheduler(LiteXModule):
             free.eq(ui.init_calib_complete & (~loaded | room)),
         ]
 
-        # Change direction when this one has run dry, or has had its group and the other is waiting.
+        # If the other direction is waiting, change to it when this one has nothing left or has had `GROUP` clocks.
         reads  = Cat(channel.read.valid  for channel in channels)
         writes = Cat(channel.write.valid for channel in channels)
-        mine   = Signal(len(channels))
-        asking = Signal(SLOTS)
+        active = Signal(len(channels)) # The channels that have a command in the group's direction.
+        asking = Signal(SLOTS)         # Those of them whose turn it is.
         go     = Signal()
         self.comb += [
-            mine.eq(Mux(writing, writes, reads)),
-            asking.eq(Mux(turn, mine[SLOTS:], mine[:SLOTS])),
+            active.eq(Mux(writing, writes, reads)),
+            asking.eq(Mux(turn, active[SLOTS:], active[:SLOTS])),
             go.eq(free & (asking != 0) & (writing | (Cat(tag.sink.ready for tag in tags) == 2**SLOTS - 1))),
         ]
         self.sync += If(free,
@@ -128,7 +129,7 @@ class _LaneScheduler(LiteXModule):
             is_data.eq(writing),
             turn.eq(~turn),
             served.eq(served + (served != GROUP)),
-            If((Mux(writing, reads, writes) != 0) & ((mine == 0) | (served == GROUP)),
+            If((Mux(writing, reads, writes) != 0) & ((active == 0) | (served == GROUP)),
                 writing.eq(~writing),
                 served.eq(0),
             ),
@@ -157,19 +158,19 @@ class _LaneScheduler(LiteXModule):
                     channel.write.ready.eq(go & writing & (turn == half)),
                     channel.written.valid.eq(channel.write.valid & channel.write.ready),
                 ]
-        self._deal_replies(ui, channels, tags)
+        self._return_replies(ui, channels, tags)
 
-    def _deal_replies(self, ui: Record, channels: list[_Crossing], tags: list[stream.SyncFIFO]) -> None:
-        owners = [Signal(2) for _ in range(SLOTS)] # The slot that a reply in each lane would belong to.
-        self.comb += [owners[lane + 1].eq(owners[lane] + ui.rd_valid[lane]) for lane in range(SLOTS - 1)]
+    def _return_replies(self, ui: Record, channels: list[_Crossing], tags: list[stream.SyncFIFO]) -> None:
+        owners = [Signal(2) for _ in range(SLOTS)] # For each place in `rd_data`, the slot that asked.
+        self.comb += [owners[place + 1].eq(owners[place] + ui.rd_valid[place]) for place in range(SLOTS - 1)]
         self.sync += owners[0].eq(owners[-1] + ui.rd_valid[-1])
         for slot, tag in enumerate(tags):
             data = Signal(len(channels[0].reply.data), reset_less=True)
             self.sync += tag.source.ready.eq(0)
-            for lane, owner in enumerate(owners):
-                self.sync += If(ui.rd_valid[lane] & (owner == slot),
+            for place, owner in enumerate(owners):
+                self.sync += If(ui.rd_valid[place] & (owner == slot),
                     tag.source.ready.eq(1),
-                    data.eq(_part(ui.rd_data, lane)),
+                    data.eq(_part(ui.rd_data, place)),
                 )
             for half, channel in enumerate(channels[slot::SLOTS]):
                 self.comb += [

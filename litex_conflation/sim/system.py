@@ -13,14 +13,15 @@ from litex.soc.interconnect import stream
 from migen import If
 
 from litex_conflation.common import MEMORIES, Config, UsageError
+from litex_conflation.engines.conflation import ConflationEngine
 from litex_conflation.memory.onchip import OnChipMemory
-from litex_conflation.memory.port import MemoryPort, cell_width
+from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.rldram3 import SLOTS
 from litex_conflation.sim.models.baselines import ENGINES
 from litex_conflation.sim.models.memories import IdealMemory, add_dram, simulated_rldram3, widest_key
 from litex_conflation.sim.models.rig import Rig
 from litex_conflation.soc import add_tracker
-from litex_conflation.tracker.engine import ConflationEngine
+from litex_conflation.table.counter import cell_width
 
 VERILOG = Path(__file__).with_name("verilog")
 

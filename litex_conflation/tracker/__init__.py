@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The tracker: everything between the event stream, the memory port and the registers."""
+"""The tracker: an engine, with the registers, the commands and the page through which software uses it."""
 
 from litex_conflation.tracker.core import Tracker
 

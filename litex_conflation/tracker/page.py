@@ -7,16 +7,19 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream, wishbone
 from migen import Array, Cat, If, Memory, Signal
 
-from litex_conflation.common import Config
+from litex_conflation.common import Config, entry_layout
 from litex_conflation.protocol import PAGE_ENTRIES, PAGE_PLANES, PAGE_STRIDE
-from litex_conflation.tracker.snapshot import entry_layout
 
 
 class Page(LiteXModule):
     """Keeps the first `PAGE_ENTRIES` entries from `sink` after `restart`, and ignores the rest.
 
     `bus` reads them in the planes that `protocol` describes, with one wait state. Writes are
-    acknowledged and ignored. `planes` counts the planes up to the highest set bit.
+    acknowledged and ignored.
+
+    entries  Out: the number of entries kept.
+    planes   Out: how many planes a reader must fetch. Those above hold only zeros.
+    full     Out: there is no room for another entry.
     """
     def __init__(self, config: Config) -> None:
         self.sink    = sink = stream.Endpoint(entry_layout(config))

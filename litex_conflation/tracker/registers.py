@@ -30,9 +30,7 @@ class Registers(LiteXModule):
             weight_width  = config.weight_width,
             counter_width = config.counter_width,
             backpressure  = with_backpressure)
-        self._fields("engine", "How the core counts; for display only.",
-            kind  = protocol.ENGINES.index(config.queue),
-            depth = config.schedule.gap)
+        self._fields("engine", "How the core counts; for display only.")
         build = zlib.crc32(repr((config, with_backpressure, round(event_clk_freq))).encode())
         self._status("build", "Checksum of the parameters. Equals the constant `build_id` in this build's csr.csv.",
             reset = build)

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from litex_conflation import protocol
 from litex_conflation.common import UsageError
 from litex_conflation.host.driver.csrmap import CSRMap
-from litex_conflation.host.driver.status import COUNTS, Control, CoreConfig, Status
+from litex_conflation.host.driver.status import Control, CoreConfig, Status
 from litex_conflation.host.errors import BuildMismatchError, CoreError, LinkError
 from litex_conflation.host.links.bus import Bus
-from litex_conflation.protocol import Command, Refusal, State
+from litex_conflation.protocol import COUNTS, Command, Refusal, State
 
 ATTEMPTS = 5 # Of a command that left no trace. Over UDP a write can be lost.
 

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from litex_conflation import protocol
 from litex_conflation.protocol import Refusal, State
 
-COUNTS = ("events", "dropped", "merged", "clocks", "stalls", "reads", "writes")
-
 
 @dataclass(frozen=True, kw_only=True)
 class CoreConfig:

@@ -12,8 +12,8 @@ from rich.table import Table
 from rich.text import Text
 
 from litex_conflation.formats.snapshots.info import SnapshotInfo, describe_faults
-from litex_conflation.host.driver.status import COUNTS, CoreConfig, Status
-from litex_conflation.protocol import State
+from litex_conflation.host.driver.status import CoreConfig, Status
+from litex_conflation.protocol import COUNTS, State
 
 _NOTICEABLE = 0.01 # The share of waiting or dropped events from which the core is the limit.
 

@@ -17,7 +17,6 @@ from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.log import SnapshotLog
 from litex_conflation.host.driver import TrackerDriver
 from litex_conflation.host.driver.snapshot import Snapshot
-from litex_conflation.host.driver.status import COUNTS
 from litex_conflation.host.errors import BusyError
 from litex_conflation.host.views.text import (
     describe_core,
@@ -29,7 +28,7 @@ from litex_conflation.host.views.text import (
     status_faults,
     top_table,
 )
-from litex_conflation.protocol import State
+from litex_conflation.protocol import COUNTS, State
 
 _SPARKS  = " ▁▂▃▄▅▆▇█"
 _HISTORY = 30

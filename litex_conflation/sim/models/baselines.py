@@ -12,9 +12,9 @@ from litex.soc.interconnect import stream
 from migen import C, Cat, If, Memory, Mux, Signal
 
 from litex_conflation.common import Config, event_layout, update_layout
+from litex_conflation.engines.conflation import ConflationEngine
+from litex_conflation.engines.conflation.guard import Guard
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.tracker.engine import ConflationEngine
-from litex_conflation.tracker.guard import Guard
 
 
 class NoQueue(LiteXModule):

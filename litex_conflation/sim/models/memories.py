@@ -14,8 +14,9 @@ from migen import READ_FIRST, Cat, ClockSignal, Instance, Memory, ResetSignal, S
 
 from litex_conflation.common import Config, Layout
 from litex_conflation.memory import onchip
-from litex_conflation.memory.port import MemoryPort, cell_width, table_bytes
+from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.rldram3 import ADDRESS_WIDTH, BANK_WIDTH, RLDRAM3Memory, user_interface
+from litex_conflation.table.counter import cell_width, table_bytes
 
 MAX_TABLE_BYTES = 2**30
 

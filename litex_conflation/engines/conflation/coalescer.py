@@ -8,22 +8,23 @@ from litex.soc.interconnect import stream
 from migen import If, Mux, Signal
 
 from litex_conflation.common import Config, Layout
+from litex_conflation.engines.conflation.dispatcher import dispatch_endpoint, distance_width
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.tracker.addressing import AddressMap
-from litex_conflation.tracker.dispatcher import dispatch_layout, distance_width
-
-
-def operation_layout(config: Config, port: MemoryPort) -> Layout:
-    """A read of a word. Each cell in `mask` then has its two lanes of `deltas` added and is written."""
-    return [("address", port.address_width), ("mask", port.cells), ("deltas", 2*config.lane_width*port.cells)]
+from litex_conflation.table.addressing import AddressMap
+from litex_conflation.table.scheduler import operation_layout
 
 
 def stamp_width(config: Config, port: MemoryPort) -> int:
-    """Wide enough for the gap plus a distance for each cell of two operations, so that stamps never alias."""
+    """Bits of a stamp: an update's position in the stream, as the running sum of the distances.
+
+    Stamps wrap round, so this must hold the largest difference that the guard can see. That is the gap,
+    plus one distance for each cell of two operations.
+    """
     return distance_width(config) + port.cells.bit_length() + 1
 
 
 def stamped_layout(config: Config, port: MemoryPort) -> Layout:
+    """An operation, with the stamps of its first and its last update. A fence without an update has an empty mask."""
     width = stamp_width(config, port)
     return operation_layout(config, port) + [("fence", 1), ("earliest", width), ("latest", width)]
 
@@ -31,13 +32,13 @@ def stamped_layout(config: Config, port: MemoryPort) -> Layout:
 class Coalescer(LiteXModule):
     """Joins successive updates to different cells of one word, which then share a read and a write.
 
-    It never waits for company, so it merges most when there is a backlog. `earliest` and `latest`
-    stamp the operation's first and last update with the running sum of distances. A fence without an
-    update leaves with an empty mask. One clock of latency. An offer on `source` may be withdrawn,
-    and come back with more cells; `held` stays high meanwhile.
+    It takes one clock. It never waits for another update to arrive, so it joins the most when there is a backlog.
+
+    source  Out: see `stamped_layout`. An offer may be withdrawn, and come back with more cells.
+    held    Out: there is an operation here, whether or not it is on offer.
     """
     def __init__(self, config: Config, port: MemoryPort) -> None:
-        self.sink   = sink   = stream.Endpoint(dispatch_layout(config))
+        self.sink   = sink   = dispatch_endpoint(config)
         self.source = source = stream.Endpoint(stamped_layout(config, port))
         self.held   = held   = Signal()
 
@@ -73,6 +74,6 @@ class Coalescer(LiteXModule):
         width = config.lane_width
         for i in range(port.cells):
             self.sync += If(sink.valid & sink.ready & cell[i],
-                source.deltas[(2*i + 0)*width:(2*i + 1)*width].eq(sink.master),
-                source.deltas[(2*i + 1)*width:(2*i + 2)*width].eq(sink.shadow),
+                source.deltas[(2*i + 0)*width:(2*i + 1)*width].eq(sink.lane0),
+                source.deltas[(2*i + 1)*width:(2*i + 2)*width].eq(sink.lane1),
             )

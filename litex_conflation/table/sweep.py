@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Walking through the table a stripe at a time."""
+"""Walking through the table, one address at a time in all the channels together."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
@@ -13,8 +13,10 @@ from litex_conflation.memory.port import MemoryPort
 class Sweep(LiteXModule):
     """After `start`, offers each address from `first` to `last` on every channel's stream in `sources`.
 
-    It moves on when all the channels have taken an address, so at best once a clock, and pulses
-    `step`. While `pause` is high no further address is begun. `stop` ends the walk there.
+    step   Out: all the channels have taken an address, and the sweep moves on. At best once a clock.
+    pause  In: begin no further address. One that some channel has taken is still offered to the others.
+    stop   In: as `pause`, and then end the sweep.
+    busy   Out: high from the clock after `start` until the sweep has ended.
     """
     def __init__(self, port: MemoryPort) -> None:
         self.sources = [stream.Endpoint([("address", port.address_width)]) for _ in port.channels]

@@ -8,14 +8,14 @@ from litex.soc.interconnect import stream
 from migen import Cat, If, Signal
 
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.tracker.sweep import Sweep
+from litex_conflation.table.sweep import Sweep
 
 
 class Init(LiteXModule):
     """After `start`, writes zeros to every word. `busy` is high from the next clock until all are in memory.
 
-    It sits in each channel's write path, and otherwise passes `writes` to the channel and the
-    channel's answers to `written`. No update may be in flight at `start`, or begin while it is busy.
+    It sits in each channel's write path. While it is idle, it passes `writes` on to the channels and their
+    answers back to `written`. No update may be in flight at `start`, or begin while it is busy.
     """
     def __init__(self, port: MemoryPort) -> None:
         self.writes  = [stream.Endpoint(channel.write.description) for channel in port.channels]
@@ -29,7 +29,7 @@ class Init(LiteXModule):
         unwritten = []
         for channel, zeros, writes, written in zip(
             port.channels, sweep.sources, self.writes, self.written, strict=True):
-            count = Signal(max=port.depth + 1)
+            count = Signal(max=port.depth + 1) # Words of zeros that are sent and not yet written.
             room  = count != port.depth
             self.sync += count.eq(count + (zeros.valid & zeros.ready) - (channel.written & self.busy))
             self.comb += If(self.busy,

@@ -9,27 +9,25 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Array, Cat, If, Mux, Signal
 
-from litex_conflation.common import Config, Layout
+from litex_conflation.common import Config, entry_layout
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.tracker.addressing import AddressMap, bits
-from litex_conflation.tracker.scheduler import RMWScheduler, channel_fifo
-from litex_conflation.tracker.sweep import Sweep
-
-
-def entry_layout(config: Config) -> Layout:
-    return [("key", config.key_width), ("count", config.counter_width)]
+from litex_conflation.table.addressing import AddressMap, bits
+from litex_conflation.table.scheduler import RMWScheduler, channel_fifo
+from litex_conflation.table.sweep import Sweep
 
 
 class Snapshot(LiteXModule):
-    """After `start`, sends each key from `first` to `last` with a count of at least `minimum` to `source`.
+    """Scans the held snapshot: finds each key from `first` to `last` whose count is at least `minimum`.
 
-    Keys come in rising order, one a clock at best, and `source.ready` is ignored. A stripe with no
-    such key takes one clock. `stop` ends the scan early, though entries may still follow. `busy` is
-    high from the clock after `start` until after the last entry. The three limits must stand still
-    meanwhile, with `first <= last` and `minimum >= 1`.
+    The three limits must not change during a scan, and need `first <= last` and `minimum >= 1`.
 
-    `reads` has a stream of addresses for each channel. The answers come from `schedulers`. Room for
-    them is reserved first, so a scan never holds up an update.
+    start   In: a pulse begins a scan.
+    stop    In: ends the scan early. A few entries may still follow.
+    busy    Out: high from the clock after `start` until after the last entry.
+    source  Out: the keys and their counts, by rising key. `ready` is ignored. Each entry takes a clock,
+            and so does a stripe (see `AddressMap`) that has none.
+    reads   Out, for each channel: a stream of the addresses to read. The answers come from `schedulers`.
+            Room for an answer is reserved before its read, so a scan never holds up an update.
     """
     def __init__(self, config: Config, port: MemoryPort, schedulers: Sequence[RMWScheduler]) -> None:
         self.sweep   = sweep  = Sweep(port)
@@ -47,7 +45,7 @@ class Snapshot(LiteXModule):
         addressing = AddressMap(port)
         width      = config.counter_width
 
-        # Each channel's words wait for the rest of their stripe.
+        # Each channel's answers wait in a FIFO until the rest of their stripe has come. A hit is a count to report.
         words = []
         for scheduler in schedulers:
             hits = Signal(port.cells)
@@ -62,14 +60,14 @@ class Snapshot(LiteXModule):
                 ]
                 words.append(fifo.source)
 
-        # The stripe at the head gives up its hits one by one, lowest key first.
+        # Send the hits of the oldest stripe one by one, lowest key first.
         address  = Signal(port.address_width)
         twist    = Signal(max=max(len(words), 2))
-        complete = Signal()
-        served   = Signal(2**addressing.stripe_bits)
-        left     = Signal.like(served)
-        lowest   = Signal(max=max(len(left), 2))
-        finished = Signal()
+        complete = Signal()                          # Every channel has answered for this stripe.
+        served   = Signal(2**addressing.stripe_bits) # The hits that have been sent, in the order of their keys.
+        left     = Signal.like(served)               # Those still to send.
+        lowest   = Signal(max=max(len(left), 2))     # The next of them.
+        finished = Signal()                          # At most one is left, so this is the stripe's last clock.
         self.comb += [
             twist.eq(addressing.twist(address)),
             complete.eq(Cat(word.valid for word in words) == 2**len(words) - 1),
@@ -98,7 +96,7 @@ class Snapshot(LiteXModule):
             If(self.start, address.eq(sweep.first)).Elif(finished, address.eq(address + 1)),
         ]
 
-        stripes = Signal(max=port.depth + 1) # Asked for and not yet finished.
+        stripes = Signal(max=port.depth + 1) # Stripes that have been asked for and are not yet finished.
         self.sync += stripes.eq(stripes + sweep.step - finished)
         self.comb += [
             sweep.start.eq(self.start),

@@ -8,16 +8,19 @@ from litex.soc.interconnect import stream
 from migen import If, Signal
 
 from litex_conflation.common import Config
+from litex_conflation.engines.conflation.coalescer import stamped_layout
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.tracker.coalescer import operation_layout, stamped_layout
+from litex_conflation.table.scheduler import operation_layout
 
 
 class Guard(LiteXModule):
-    """Passes a channel's operations while `safe`, which a subclass drives, and watches for fences.
+    """Passes a channel's operations from `sink` to `source` while `safe` is high. A subclass drives `safe`.
 
-    written  In: a pulse when the oldest operation that has passed is in memory.
-    busy     Out: some operation has passed and is not yet in memory.
-    fenced   Out: a pulse once everything ahead of a fence is in memory. A fence holds nothing up.
+    An operation is in flight from the clock in which it `passes` until it is `written`.
+
+    written  In: a pulse when the oldest operation in flight is in memory.
+    busy     Out: some operation is in flight.
+    fenced   Out: a pulse once everything ahead of a fence is in memory. Later operations do not wait for it.
     """
     def __init__(self, config: Config, port: MemoryPort) -> None:
         self.sink    = sink   = stream.Endpoint(stamped_layout(config, port))
@@ -31,7 +34,7 @@ class Guard(LiteXModule):
         self.safe      = Signal()
         self.passes    = Signal()
         self.in_flight = in_flight = Signal(max=port.depth + 1)
-        ahead          = Signal(max=port.depth + 1)
+        ahead          = Signal(max=port.depth + 1) # Those in flight that came before the fence.
         fencing        = Signal()
         self.comb += [
             sink.connect(source, keep={"address", "mask", "deltas"}),
@@ -55,10 +58,11 @@ class Guard(LiteXModule):
 
 
 class WindowGuard(Guard):
-    """Keeps all the updates in flight within the queue's gap of each other.
+    """Starts an operation only if it is within the queue's gap of the oldest one in flight.
 
-    The queue leaves no two equal keys that close, so no key is read while its write is pending, and
-    no key needs comparing. If the memory answers later than the queue is deep, the channel waits.
+    The queue never leaves two equal keys that close together. So all the updates in flight have different
+    keys, although nothing here compares any. If the memory's round trip is longer than the gap, the channel
+    waits: that costs rate, and never a count.
     """
     def __init__(self, config: Config, port: MemoryPort) -> None:
         super().__init__(config, port)

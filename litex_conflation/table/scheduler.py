@@ -13,32 +13,45 @@ from migen import Cat, If, Mux, Record, Signal
 
 from litex_conflation.common import Config, Layout
 from litex_conflation.memory.port import Channel, MemoryPort
-from litex_conflation.tracker.adder import Adder
-from litex_conflation.tracker.coalescer import operation_layout
+from litex_conflation.table.adder import Adder
+
+
+def operation_layout(config: Config, port: MemoryPort, *, lane_width: int | None = None) -> Layout:
+    """An operation reads the word at `address`, adds to each cell that has its bit set in `mask`, and writes those.
+
+    `deltas` holds lane 0 and lane 1 for cell 0, then the two for cell 1, and so on. A lane has `lane_width` bits,
+    by default those of `config`. An operation with an empty mask only reads, for a scan.
+    """
+    lanes = 2*port.cells
+    return [("address", port.address_width), ("mask", port.cells), ("deltas", lanes*(lane_width or config.lane_width))]
 
 
 def channel_fifo(layout: Layout, depth: int) -> stream.SyncFIFO:
-    """A FIFO for what a channel has in flight: LUTRAM while shallow, for its lower latency."""
+    """A FIFO for what a channel has in flight. A shallow one is LUTRAM, which answers sooner than block RAM."""
     return stream.SyncFIFO(layout, max(depth, 2), buffered=depth > 64)
 
 
 class RMWScheduler(LiteXModule):
-    """Reads, modifies and writes back the words that `sinks` ask for, on channels that share adders.
+    """Runs the operations on `sinks`, for `channels` that never reply in the same clock and so can share adders.
 
-    Each channel works in order, with up to `port.depth` operations in flight. Room for an operation
-    is reserved before its read, so replies and adders never stall. Reads and writes are offered as
-    they come; grouping them is up to the back end, which knows what a turnaround costs.
+        sink -> read ....... reply -> Adder -> FIFO -> write
+             `-> pending FIFO ---------^
 
-    sinks      One stream of operations for each channel. No two in flight may share a cell.
-    writes     One stream for each channel, to be connected to its `write`.
-    written    In, one for each channel: the pulses that answer `writes`.
-    scanned    Out, a bit for each channel: `counts` answers its oldest operation with an empty mask.
-    counts     Out: the master count of each cell.
-    saturated  Out: a pulse for each queue lane in which a count overflowed.
-    corrupt    Out: a pulse when the memory has returned a counter that was never written.
+    Each channel works in order, with up to `port.depth` operations in flight. An operation gets its room
+    in both FIFOs before its read is sent, so replies and adders never stall. Reads and writes are offered
+    as they come. Grouping them is up to the back end, which knows what a bus turnaround costs.
+
+    sinks      In, for each channel: a stream of operations. No two updates in flight may share a cell.
+    writes     Out, for each channel: a stream that must reach the channel's `write`.
+    written    In, for each channel: the pulses that answer `writes`.
+    scanned    Out, a bit for each channel: `counts` holds the result of the channel's oldest scan read.
+    counts     Out: the master count of each cell of that word.
+    saturated  Out: a pulse for each lane in which a count has overflowed.
+    corrupt    Out: a pulse when the memory has returned a counter that cannot have been written.
     """
-    def __init__(self, config: Config, port: MemoryPort, channels: Sequence[Channel], epoch: Record) -> None:
-        layout = operation_layout(config, port)
+    def __init__(self, config: Config, port: MemoryPort, channels: Sequence[Channel], epoch: Record, *,
+        lane_width: int | None = None) -> None:
+        layout = operation_layout(config, port, lane_width=lane_width)
         self.sinks     = [stream.Endpoint(layout) for _ in channels]
         self.writes    = [stream.Endpoint(channel.write.description) for channel in channels]
         self.written   = [Signal() for _ in channels]
@@ -58,7 +71,7 @@ class RMWScheduler(LiteXModule):
         word  = Signal(port.word_width)
         flags = []
         for i, count in enumerate(self.counts):
-            adder = Adder(config, epoch)
+            adder = Adder(config, epoch, lane_width=lane_width)
             self.submodules += adder
             cell  = slice(i*port.cell_width, (i + 1)*port.cell_width)
             lanes = slice(i*len(adder.deltas), (i + 1)*len(adder.deltas))
@@ -68,7 +81,8 @@ class RMWScheduler(LiteXModule):
                 word[cell].eq(adder.result),
                 count.eq(adder.master),
             ]
-            # An update's other cells may be mid-write, so only a scan can trust them all.
+            # The cells that an update leaves alone may have been read in mid-write, so ignore their flags.
+            # A scan never reads such a cell.
             flags.append(Mux(leaving.mask[i] | (leaving.mask == 0), Cat(adder.saturated, adder.corrupt), 0))
         self.comb += If(done != 0, Cat(self.saturated, self.corrupt).eq(reduce(or_, flags)))
 

@@ -15,16 +15,20 @@ Value = Any # A Migen expression.
 
 
 def bits(value: Value, start: int, count: int) -> Value:
-    """`count` bits of `value`, reading zeros past its end. No bits at all are a constant 0."""
+    """Up to `count` bits of `value`, from bit `start`. If there are none, a constant 0: Migen has no empty slice."""
     return value[start:start + count] if count and start < len(value) else C(0)
 
 
 class AddressMap:
-    """Splits a key, from its low end, into a cell of a word, a position in a stripe, and an address.
+    """Finds a key's counter: its channel, the address of its word there, and its cell in that word.
 
-    A stripe is the word at one address in every channel, and holds consecutive keys. A position's
-    channel is the position XOR all the address's bits, folded. Any run of key bits that is as wide
-    as a channel number then reaches every channel, so a power-of-two stride loads them evenly.
+        key:  | address | position | cell |
+
+    The words at one address in all the channels form a stripe, which holds consecutive keys. `position`
+    says which of the stripe's words the key is in. If that were simply the channel's number, keys with a
+    power-of-two stride could all land on one channel. So the address is cut into pieces as wide as a
+    position, and the channel is the XOR of the position and all those pieces. Any such stride then loads
+    the channels evenly.
     """
     def __init__(self, port: MemoryPort) -> None:
         self.cell_bits     = port.cells.bit_length() - 1
@@ -42,10 +46,11 @@ class AddressMap:
         return self._fold(key, self.cell_bits)
 
     def twist(self, address: Value) -> Value:
-        """What turns a position in the stripe at `address` into its channel, by XOR."""
+        """XOR this with a position in the stripe at `address` to get that position's channel."""
         return self._fold(address, 0)
 
     def _fold(self, value: Value, start: int) -> Value:
+        """The XOR of the channel-wide pieces of `value`, from bit `start` up."""
         step = self.channel_bits
         return Cat(*(
             reduce(xor, (value[i] for i in range(start + bit, len(value), step)), C(0)) for bit in range(step)

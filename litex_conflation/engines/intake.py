@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The first step in the event clock: letting events in, tagging them and counting them."""
+"""The first step in the event clock: letting events in, tagging each with its lane, and counting them."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
@@ -15,21 +15,28 @@ REPORT_LAYOUT = [("cut", 1)] + [(name, 64) for name in COUNTS]
 
 
 class Intake(LiteXModule):
-    """Passes events from `sink` to `source` without a register, and cuts the stream on order.
+    """Passes events from `sink` to `source` without a register. It decides where a snapshot cuts the stream.
 
-    order   Stream in. `run` opens or closes the sink, and `lane` is the tag for later events.
-            Closing zeroes the counts. It zeroes `dropped` only once, so that counts on.
-    report  Stream out, of the running counts. The one with `cut` set answers an order: its `events`
-            is exactly the number accepted before the order took effect. `ready` must not fall
-            without a transfer, as with a FIFO.
-    fence   Out: a pulse after the last event before an order that has `fence` set.
-    merged  In: updates that the queue merged in this clock.
+    sink    In: the events. Without back-pressure `ready` is always high, and an event that cannot pass
+            is dropped.
+    source  Out: the accepted events.
+    lane    Out: the lane that the event on `source` is for. This is also the field `source.shadow`, which
+            is what `ConflationQueue` calls it.
+    order   In: a stream of orders, each of which takes effect between two events. `run` opens or closes
+            the sink, `lane` is the lane of the events after it, and `fence` asks for a pulse on `fence`.
+    fence   Out: a pulse after the last event that came before such an order.
+    merged  In: the number of events that the engine has merged into others in this clock.
+    report  Out: an endless stream of the running counts. The report that answers an order has `cut` set,
+            and its `events` is exactly the number accepted before the order took effect. Once `ready` is
+            high, it must stay so until a report is sent, as that of a FIFO does.
 
-    Without back-pressure `sink.ready` is always high, and an event that cannot pass is dropped.
+    The counts stay at zero while the sink is closed. The exception is `dropped`, which is zeroed at the
+    moment of closing, and then goes on to count the events that find the sink closed.
     """
     def __init__(self, config: Config, *, with_backpressure: bool) -> None:
         self.sink   = sink   = stream.Endpoint(event_layout(config))
         self.source = source = stream.Endpoint(event_layout(config) + [("shadow", 1)])
+        self.lane   = source.shadow
         self.order  = order  = stream.Endpoint(ORDER_LAYOUT)
         self.report = report = stream.Endpoint(REPORT_LAYOUT)
         self.fence  = Signal()
@@ -45,8 +52,8 @@ class Intake(LiteXModule):
             sink.ready.eq(room if with_backpressure else 1),
         ]
 
-        # A report takes three steps, so that the counts have caught up with an order when it leaves:
-        # the order is obeyed in step 0, and the last event before it is counted in step 1.
+        # A report leaves in the last of three steps, so that its counts have caught up with an order: the
+        # order takes effect in step 0, and the last event before it is counted in step 1.
         step = Signal(3)
         self.sync += [
             step.eq(Cat(report.ready & (step == 0), step)),
@@ -57,7 +64,7 @@ class Intake(LiteXModule):
             ),
             If(order.ready,
                 run.eq(order.run),
-                source.shadow.eq(order.lane),
+                self.lane.eq(order.lane),
             ),
         ]
         self.comb += report.valid.eq(step[2])

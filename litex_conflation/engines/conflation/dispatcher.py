@@ -9,32 +9,47 @@ from migen import Cat, If, Signal
 
 from litex_conflation.common import Config, Layout, update_layout
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.tracker.addressing import AddressMap
+from litex_conflation.table.addressing import AddressMap
 
 
 def distance_width(config: Config) -> int:
-    """The top bit alone is more than the gap, so a distance can stop counting when that is set."""
+    """Bits of a distance. The top bit alone is worth more than the gap, so counting can stop once it is set."""
     return config.schedule.gap.bit_length() + 1
 
 
 def dispatch_layout(config: Config) -> Layout:
-    return update_layout(config) + [("live", 1), ("fence", 1), ("distance", distance_width(config))]
+    """An update on its way to one channel.
+
+    lane0, lane1  What the queue calls `master` and `shadow`. Here they are numbered, because which of them
+                  goes to the master count changes at every release.
+    live          The beat holds an update. Only a fence comes without one.
+    fence         Every update that was in the queue when the fence was asked for is ahead of this beat.
+    distance      The slots since the channel's previous update. It stops rising somewhere above the gap.
+    """
+    return [("key", config.key_width), ("lane0", config.lane_width), ("lane1", config.lane_width),
+        ("live", 1), ("fence", 1), ("distance", distance_width(config))]
+
+
+def dispatch_endpoint(config: Config) -> stream.Endpoint:
+    endpoint = stream.Endpoint(dispatch_layout(config), name="update")
+    endpoint.master, endpoint.shadow = endpoint.lane0, endpoint.lane1 # Their names in release 0.1.
+    return endpoint
 
 
 class Dispatcher(LiteXModule):
     """Sends each update to its channel's stream in `sources`, and drops the empty slots.
 
-    The queue's promise is in slots, so each update takes along its `distance`: the slots since the
-    channel's previous update, saturating above the gap. That keeps the margin exact through any
-    FIFO and clock crossing behind.
+    The queue keeps equal keys a number of slots apart, and that spacing is lost once the empty slots are
+    gone. So each update takes along its distance from the one before. The guard can then work out how far
+    apart two updates were, whatever FIFOs and clock crossings they have been through.
 
-    `sink` carries every slot, and moves only while every source has room. After a pulse on `fence`
-    and `latency` more slots, every channel gets a beat with `fence` set. It is behind all that was
-    in the queue at the pulse, and holds an update of its own only if `live` is set.
+    sink     In: every slot of the queue, empty or not. It moves only while every source has room.
+    fence    In: after a pulse and `latency` more slots, every channel gets a beat with `fence` set.
+    sources  Out: see `dispatch_layout`.
     """
     def __init__(self, config: Config, port: MemoryPort, *, latency: int) -> None:
         self.sink    = sink = stream.Endpoint(update_layout(config) + [("live", 1)])
-        self.sources = [stream.Endpoint(dispatch_layout(config)) for _ in port.channels]
+        self.sources = [dispatch_endpoint(config) for _ in port.channels]
         self.fence   = Signal()
 
         # # #
@@ -48,7 +63,7 @@ class Dispatcher(LiteXModule):
             step.eq(sink.valid & sink.ready),
         ]
 
-        # Counts down through zero; the top bit is then the fence.
+        # Wait for `latency` slots. The count runs on below zero, so its top bit shows the end without a comparator.
         countdown = Signal(latency.bit_length() + 1)
         counting  = Signal()
         fence     = Signal()
@@ -65,7 +80,7 @@ class Dispatcher(LiteXModule):
             ),
         ]
 
-        # Two registers: one for the channel's number, one for its decoding.
+        # An update passes two registers. The first clock computes its channel's number, and the second decodes that.
         update  = Cat(sink.key, sink.master, sink.shadow)
         first   = Signal(len(update), reset_less=True)
         second  = Signal(len(update), reset_less=True)
@@ -81,7 +96,7 @@ class Dispatcher(LiteXModule):
             beat = skid.sink
             mine = live & (channel == number)
             self.comb += [
-                Cat(beat.key, beat.master, beat.shadow).eq(second),
+                Cat(beat.key, beat.lane0, beat.lane1).eq(second),
                 skid.source.connect(source),
             ]
             self.sync += If(step,

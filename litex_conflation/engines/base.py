@@ -1,0 +1,119 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""What every engine does alike: running init, freeze and release on an intake and a table."""
+
+from collections.abc import Sequence
+
+from migen import FSM, Cat, If, Mux, NextState, Signal
+
+from litex_conflation.common import Config
+from litex_conflation.engines.event_side import EventSide
+from litex_conflation.engines.intake import COUNTS
+from litex_conflation.engines.interface import Engine
+from litex_conflation.table import Table
+
+
+class TableEngine(Engine):
+    """Implements all of `Engine`, except for the path that takes the events from the intake to the table.
+
+        sink -> event_side.intake -> (the subclass's path) -> table.channels -> memory
+
+    A subclass builds that path, and owes two things. It adds each event's weight to the event's key, in
+    the lane that the intake has tagged it with. And it answers the intake's `fence`: each signal in `fenced`
+    must pulse once, and when all have, every event from before the fence must be in memory.
+
+    `event_side` and `table` become submodules of this module.
+    """
+    def __init__(self, config: Config, *, kind: str, depth: int, event_side: EventSide, table: Table,
+        fenced: Sequence[Signal]) -> None:
+        super().__init__(config, kind=kind, depth=depth)
+        self.event_side = event_side
+        self.table      = table
+
+        # These signals of the interface are simply those of the two parts.
+        self.sink           = event_side.sink
+        self.awake          = event_side.awake
+        self.counts        |= {"reads": table.reads, "writes": table.writes}
+        self.drained        = table.zero
+        self.release        = table.release
+        self.clear          = table.clear
+        self.serial         = table.serial
+        self.scan_start     = table.scanner.start
+        self.scan_first     = table.scanner.first
+        self.scan_last      = table.scanner.last
+        self.scan_min       = table.scanner.minimum
+        self.scan_stop      = table.scanner.stop
+        self.scan_busy      = table.scanner.busy
+        self.entries        = table.scanner.source
+        self.saturated      = table.saturated
+        self.held_saturated = table.held_saturated
+        self.memory_ready   = table.ready
+        self.memory_error   = table.error
+
+        # # #
+
+        self._add_reports()
+        self._add_jobs(fenced)
+
+    def _add_reports(self) -> None:
+        report = self.event_side.report
+        self.comb += report.ready.eq(1)
+        self.sync += If(report.valid,
+            [self.counts[name].eq(getattr(report, name)) for name in COUNTS],
+            If(report.cut,
+                self.cut_events.eq(report.events),
+                self.cut_dropped.eq(report.dropped),
+            ),
+        )
+
+    def _add_jobs(self, fenced: Sequence[Signal]) -> None:
+        order, report, table = self.event_side.order, self.event_side.report, self.table
+
+        # The intake answers every order with a report that has `cut` set. An order with a fence is also
+        # answered by each of `fenced`. There is a bit here for each answer that is still to come.
+        answers = Cat(report.valid & report.cut, *fenced)
+        awaited = Signal(len(answers))
+        self.sync += If(order.valid,
+            awaited.eq(Mux(order.fence, 2**len(awaited) - 1, 1)),
+        ).Else(
+            awaited.eq(awaited & ~answers),
+        )
+
+        self.fsm = fsm = FSM()
+        fsm.act("IDLE",
+            # An init closes the sink. A freeze leaves it open, and sends later events to the shadow counts.
+            order.valid.eq(self.init | self.freeze),
+            order.fence.eq(1),
+            order.run.eq(self.freeze),
+            order.lane.eq(~table.master_lane),
+            If(self.init,    NextState("DRAIN")),
+            If(self.freeze,  NextState("AWAIT")),
+            If(self.release, NextState("RELEASE")),
+        )
+        fsm.act("DRAIN",
+            If(awaited == 0,
+                table.zero.eq(1),
+                NextState("ZERO"),
+            ),
+        )
+        fsm.act("ZERO",
+            If(~table.zeroing,
+                order.valid.eq(1),
+                order.run.eq(1),
+                order.lane.eq(table.master_lane),
+                NextState("AWAIT"),
+            ),
+        )
+        fsm.act("AWAIT",
+            If(awaited == 0,
+                self.done.eq(1),
+                NextState("IDLE"),
+            ),
+        )
+        fsm.act("RELEASE",
+            If(table.released,
+                self.done.eq(1),
+                NextState("IDLE"),
+            ),
+        )

@@ -1,0 +1,41 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""All of the conflation engine that runs in the event clock."""
+
+from collections.abc import Callable
+
+from migen import ClockDomainsRenamer, Module
+
+from litex_conflation.common import Config
+from litex_conflation.engines.conflation.dispatcher import Dispatcher, dispatch_endpoint
+from litex_conflation.engines.event_side import EventSide
+from litex_conflation.memory.port import MemoryPort
+
+
+class Ingress(EventSide):
+    """An `EventSide` whose intake is followed by a queue and a dispatcher, and then by a FIFO for each channel.
+
+    Such a FIFO is the channel's backlog. It crosses the clocks, and lets the other channels go on while
+    one of them is busy.
+
+    sources  Out, in `sys`: the updates of each channel. See `Dispatcher`.
+    """
+    def __init__(self, config: Config, port: MemoryPort, *, queue: Callable[..., Module], clock_domain: str,
+        with_backpressure: bool, name: str) -> None:
+        super().__init__(config, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name)
+        self.sources = [dispatch_endpoint(config) for _ in port.channels]
+
+        # # #
+
+        in_event_domain = ClockDomainsRenamer(self.event_domain)
+        self.queue      = in_event_domain(queue(config, with_bubbles=True))
+        self.dispatcher = in_event_domain(Dispatcher(config, port, latency=self.queue.latency))
+        self.comb += [
+            self.intake.source.connect(self.queue.sink),
+            self.intake.merged.eq(self.queue.merged),
+            self.queue.source.connect(self.dispatcher.sink),
+            self.dispatcher.fence.eq(self.intake.fence),
+        ]
+        for updates, backlog in zip(self.dispatcher.sources, self.sources, strict=True):
+            self.cross_to_sys(updates, backlog, depth=port.backlog)

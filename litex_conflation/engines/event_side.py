@@ -1,0 +1,83 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""An engine's part in the event clock, and the crossings between that and `sys`."""
+
+from litex.gen import LiteXModule
+from litex.soc.interconnect import stream
+from migen import ClockDomain, ClockDomainsRenamer, ClockSignal, If, Module, ResetSignal, Signal
+from migen.genlib.cdc import MultiReg
+from migen.genlib.resetsync import AsyncResetSynchronizer
+
+from litex_conflation.common import Config, Layout
+from litex_conflation.engines.intake import ORDER_LAYOUT, REPORT_LAYOUT, Intake
+
+
+class EventSide(LiteXModule):
+    """An `Intake` that runs on the clock of `clock_domain`. Only FIFOs connect it with `sys`.
+
+    It is reset with `sys`, and ignores the reset of `clock_domain`. So a source that restarts, as when a
+    link goes down, costs no event that was accepted. That takes clock domains of its own, whose names start
+    with `name`. Any further logic that an engine has in the event clock belongs in `event_domain`.
+
+    sink    In: the events, in `clock_domain`.
+    order   In, in `sys`: see `Intake`.
+    report  Out, in `sys`: see `Intake`. It must always be ready.
+    awake   Out, in `sys`: both clocks have been through the last reset. No order may be sent before.
+    """
+    def __init__(self, config: Config, *, clock_domain: str, with_backpressure: bool, name: str) -> None:
+        one_clock  = clock_domain == "sys"
+        self.awake = Signal(reset=1)
+        self.event_domain, self._sys_domain = ("sys", "sys") if one_clock else self._add_domains(clock_domain, name)
+        self.intake = ClockDomainsRenamer(self.event_domain)(Intake(config, with_backpressure=with_backpressure))
+        orders      = self._add_fifo(ORDER_LAYOUT, self._sys_domain, self.event_domain, depth=4)
+
+        self.sink   = self.intake.sink
+        self.order  = orders.sink
+        self.report = stream.Endpoint(REPORT_LAYOUT)
+
+        # # #
+
+        self.comb += orders.source.connect(self.intake.order)
+        # Reports are wide and are always taken at once, so with one clock they get no FIFO.
+        self.cross_to_sys(self.intake.report, self.report, depth=0 if one_clock else 4)
+
+    def cross_to_sys(self, source: stream.Endpoint, sink: stream.Endpoint, *, depth: int) -> None:
+        """Connect a stream in `event_domain` to one in `sys`, through a FIFO."""
+        fifo = self._add_fifo(source.description.payload_layout, self.event_domain, self._sys_domain, depth=depth)
+        self.comb += [
+            source.connect(fifo.sink),
+            fifo.source.connect(sink, omit={"valid"}),
+            sink.valid.eq(fifo.source.valid & self.awake), # While only one end has been reset, old entries show.
+        ]
+
+    def _add_fifo(self, layout: Layout, cd_from: str, cd_to: str, *, depth: int) -> Module:
+        buffered = depth > 64 # A deep FIFO needs the output register to become block RAM.
+        fifo     = (stream.SyncFIFO(layout, depth, buffered) if cd_from == cd_to else
+            stream.ClockDomainCrossing(layout, cd_from, cd_to, depth, buffered))
+        self.submodules += fifo
+        return fifo
+
+    def _add_domains(self, clock_domain: str, name: str) -> tuple[str, str]:
+        """Make a domain for each end of the FIFOs, and return their names.
+
+        A FIFO is only empty after a reset if both its ends were in reset at the same time, and the event
+        clock may be slow or stopped. So `sys` requests a reset of the event domain, holds the request until
+        it sees that reset, and keeps its own ends in reset until it has seen that end again.
+        """
+        event_domain, sys_domain = ClockDomain(f"{name}_event"), ClockDomain(f"{name}_sys")
+        self.clock_domains += event_domain, sys_domain
+        reset_request  = Signal(reset=1)
+        event_in_reset = Signal()
+        self.specials += [
+            AsyncResetSynchronizer(event_domain, reset_request),
+            MultiReg(event_domain.rst, event_in_reset),
+        ]
+        self.sync += If(event_in_reset, reset_request.eq(0))
+        self.comb += [
+            event_domain.clk.eq(ClockSignal(clock_domain)),
+            sys_domain.clk.eq(ClockSignal("sys")),
+            sys_domain.rst.eq(ResetSignal("sys") | ~self.awake),
+            self.awake.eq(~reset_request & ~event_in_reset),
+        ]
+        return event_domain.name, sys_domain.name

@@ -1,0 +1,113 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""What a tracker needs of an engine."""
+
+from typing import Protocol
+
+from litex.gen import LiteXModule
+from litex.soc.interconnect import stream
+from migen import Signal
+
+from litex_conflation.common import SERIAL_WIDTH, Config, UsageError, entry_layout, event_layout
+from litex_conflation.memory.port import MemoryPort
+from litex_conflation.protocol import COUNTS, ENGINES
+
+
+class Engine(LiteXModule):
+    """Counts the events on `sink` into a memory, and holds a snapshot of the counts on request.
+
+    This class only declares the signals. `Control` drives their inputs and reads their outputs, and uses
+    nothing else of an engine. All but `sink` are in the `sys` domain.
+
+    Identity, as plain values for the `engine` register:
+
+    kind            One of `protocol.ENGINES`.
+    depth           Over how many event clocks the engine merges equal keys. 0 if it merges none.
+
+    Events:
+
+    sink            In: a stream of `key`, and of `weight` if there are weights, in the event clock. It is
+                    closed until an init has ended. With back-pressure, `ready` depends on registers only.
+                    Without, `ready` is always high, and an event that cannot be taken counts as dropped.
+    counts          Out: a 64-bit signal for each of `protocol.COUNTS`, by name. They may lag a few clocks.
+
+    Jobs. A pulse starts one. Only one runs at a time, and none may start during a scan:
+
+        init, freeze or release  __-_____________
+        done                     ___________-____
+
+    awake           Out: the engine has come out of reset, in both clocks. No job may start before.
+    init            In: close the sink, finish the events already taken, zero the counters and `counts`,
+                    and open the sink. It needs `memory_ready`, and ends any snapshot.
+    drained         Out: a pulse during an init, when the memory has answered every earlier access.
+    freeze          In: take a snapshot, and hold it. It contains exactly the events accepted before some
+                    moment during this job, the cut. Later events are still counted, but not into it.
+    release         In: give the held snapshot up. Its counts stay, and are part of the next one.
+    clear           In: the release removes the snapshot's counts instead. Hold it until `done`.
+    done            Out: a pulse at the end of each job, at the earliest in the clock after its start.
+
+    The held snapshot:
+
+    cut_events      Out: the events accepted from the init to the cut. Valid from the `done` of a freeze
+                    until the next init or freeze.
+    cut_dropped     Out: `counts["dropped"]` at the cut. Valid for as long.
+    serial          Out: the number of releases since the init. It must not wrap, so start no freeze when
+                    it is all ones.
+
+    Scans. The held snapshot can be scanned any number of times, and a scan changes no count:
+
+    scan_start      In: a pulse begins a scan. No other may be running.
+    scan_first      In: the lowest key to report.
+    scan_last       In: the highest key to report, which is at least `scan_first`.
+    scan_min        In: the lowest count to report, which is at least 1. Hold all three during the scan.
+    scan_stop       In: end the scan early. Hold it until `scan_busy` falls. A few entries may still come.
+    scan_busy       Out: high from the clock after `scan_start` until after the last entry.
+    entries         Out: a stream of `key` and `count`, by rising key. It cannot wait: `ready` is ignored.
+
+    Faults:
+
+    saturated       Out: some count has saturated since the last init or clear.
+    held_saturated  Out: some count of the held snapshot has. This may only be found out by scanning it.
+    memory_ready    Out: the memory can be used.
+    memory_error    Out: high for a clock or more when an access has failed, or has returned garbage.
+    """
+    def __init__(self, config: Config, *, kind: str, depth: int) -> None:
+        if kind not in ENGINES:
+            raise UsageError(f"an engine's kind must be one of {', '.join(ENGINES)}, not {kind!r}")
+        self.kind  = kind
+        self.depth = depth
+
+        self.sink   = stream.Endpoint(event_layout(config))
+        self.counts = {name: Signal(64, name=name) for name in COUNTS}
+
+        self.awake   = Signal()
+        self.init    = Signal()
+        self.drained = Signal()
+        self.freeze  = Signal()
+        self.release = Signal()
+        self.clear   = Signal()
+        self.done    = Signal()
+
+        self.cut_events  = Signal(64)
+        self.cut_dropped = Signal(64)
+        self.serial      = Signal(SERIAL_WIDTH)
+
+        self.scan_start = Signal()
+        self.scan_first = Signal(config.key_width)
+        self.scan_last  = Signal(config.key_width)
+        self.scan_min   = Signal(config.counter_width)
+        self.scan_stop  = Signal()
+        self.scan_busy  = Signal()
+        self.entries    = stream.Endpoint(entry_layout(config))
+
+        self.saturated      = Signal()
+        self.held_saturated = Signal()
+        self.memory_ready   = Signal()
+        self.memory_error   = Signal()
+
+
+class EngineClass(Protocol):
+    """How a tracker makes its engine. `name` is the tracker's, to prefix any clock domain that the engine adds."""
+    def __call__(self, config: Config, port: MemoryPort, *, clock_domain: str, with_backpressure: bool,
+        name: str) -> Engine: ...

@@ -1,0 +1,62 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""Sharing a channel between updates and the reads of a scan."""
+
+from litex.gen import LiteXModule
+from litex.soc.interconnect import stream
+from migen import If, Signal
+
+from litex_conflation.common import Config
+from litex_conflation.memory.port import MemoryPort
+from litex_conflation.table.scheduler import operation_layout
+
+UPDATES_PER_SCAN = 8
+
+
+class Arbiter(LiteXModule):
+    """Merges `updates` and `scans` into `source`, without a register. A scan's read leaves with an empty mask.
+
+    A scan gets every clock that no update wants. It also gets a turn of one read after `UPDATES_PER_SCAN`
+    updates. So it always ends, and takes at most a ninth of a saturated channel.
+
+    If the memory is not atomic, a scan could see a counter half written, so it must also wait until no
+    update is in flight. That wait costs a round trip. To pay it less often, turns are then rarer and longer.
+
+    waiting  In: an update wants the channel, even if it cannot be offered on `updates` yet.
+    writing  In: an update has been taken from `updates`, and is not yet in memory.
+    """
+    def __init__(self, config: Config, port: MemoryPort, *, lane_width: int | None = None) -> None:
+        layout = operation_layout(config, port, lane_width=lane_width)
+        self.updates = updates = stream.Endpoint(layout)
+        self.scans   = scans   = stream.Endpoint([("address", port.address_width)])
+        self.source  = source  = stream.Endpoint(layout)
+        self.waiting = Signal()
+        self.writing = Signal()
+
+        # # #
+
+        scans_per_turn   = 1 if port.atomic else max(port.depth//2, 1)
+        updates_per_turn = UPDATES_PER_SCAN*(scans_per_turn + (0 if port.atomic else port.depth))
+        period           = updates_per_turn + scans_per_turn
+        count            = Signal(max=period) # Counts the updates of their turn, and then the scan's reads.
+        is_scans_turn    = count >= updates_per_turn
+        scan_is_safe     = 1 if port.atomic else ~self.writing
+        self.comb += [
+            source.deltas.eq(updates.deltas),
+            If(scans.valid & (is_scans_turn | (~self.waiting & scan_is_safe)),
+                source.valid.eq(scan_is_safe),
+                source.address.eq(scans.address),
+                scans.ready.eq(source.ready & scan_is_safe),
+            ).Else(
+                updates.connect(source, omit={"deltas"}),
+            ),
+        ]
+        self.sync += If(source.valid & source.ready,
+            If(~is_scans_turn,
+                count.eq(count + (source.mask != 0)),
+            ).Elif(source.mask == 0,
+                count.eq(count + 1),
+                If(count == period - 1, count.eq(0)),
+            ),
+        )
