@@ -1,21 +1,21 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""`make bench`: measures every queue and baseline on every memory, and rewrites docs/performance.md.
+"""`make bench`: measures the core and its baselines on each memory, and rewrites the tables of docs/performance.md.
 
     python -m bench.rates [--only PART] [TRACE ...]
 """
 
 import argparse
 import re
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bench.chart import draw
 from bench.measure import Result, Streams, measure
-from litex_conflation.common import BASELINES, MEMORIES, PATTERNS, QUEUE_KINDS, Config
+from litex_conflation.common import BASELINES, PATTERNS, QUEUE_KINDS, Config
 from litex_conflation.formats.events import read_events
 from litex_conflation.sim.streams.patterns import make_pattern
 from litex_conflation.sim.system import System
@@ -24,7 +24,8 @@ DOCS = Path(__file__).parent.parent/"docs"
 
 LARGE = {"count": 1_000_000, "key_width": 24}
 SMALL = {"count": 100_000}
-SMALL_KEY_WIDTHS = {"ddr4": 20, "sdram": 16, "rldram3": 16, "onchip": 16, "ideal": 16}
+SMALL_KEY_WIDTHS = {"ddr4": 20, "sdram": 16, "rldram3": 16, "onchip": 16}
+KINDS_MEMORY     = "rldram3" # Where the kinds of queue are compared. They emit the same updates, so one is enough.
 
 
 def system(memory: str, **config: Any) -> System:
@@ -44,6 +45,7 @@ def with_bound(result: Result) -> str:
 
 
 def publish(part: str, text: str) -> None:
+    """Put `text` between the page's markers for `part`."""
     page = DOCS/"performance.md"
     page.write_text(re.sub(f"(?s)(<!-- {part} -->\n).*?(<!-- end -->)", lambda found: f"{found[1]}{text}\n{found[2]}",
         page.read_text(encoding="utf-8")), encoding="utf-8")
@@ -51,6 +53,7 @@ def publish(part: str, text: str) -> None:
 
 
 def large(pool: Executor, _traces: list[Path]) -> None:
+    """The four patterns in 2^24 keys."""
     queues = ("fabric", *BASELINES)
     # A baseline takes a whole round trip for each event of `single`, so a short run gives the same rate.
     short  = patterns(**LARGE) | {"single": partial(make_pattern, "single", **LARGE | {"count": 20_000})}
@@ -67,6 +70,7 @@ def large(pool: Executor, _traces: list[Path]) -> None:
 
 
 def strides(pool: Executor, _traces: list[Path]) -> None:
+    """Every power-of-two stride on DDR4, in four pairs of columns."""
     results = pool.submit(measure, system("ddr4"), {
         str(bit): partial(make_pattern, "sweep", stride=2**bit, **LARGE | {"count": 50_000}) for bit in range(24)
     }, check_each=False).result()
@@ -76,18 +80,28 @@ def strides(pool: Executor, _traces: list[Path]) -> None:
 
 
 def matrix(pool: Executor, traces: list[Path]) -> None:
-    queues = QUEUE_KINDS + BASELINES
-    runs   = {
-        (memory, queue): pool.submit(measure, system(memory, queue=queue, key_width=width, weight_width=16),
-            patterns(key_width=width, **SMALL)
-            | {trace.stem: partial(read_events, trace, max_key=2**width - 1, max_weight=2**16 - 1) for trace in traces})
-        for memory, width in SMALL_KEY_WIDTHS.items() for queue in queues
-    }
+    """The patterns and the traces on each real memory, the chart of them, and how far the kinds of queue differ."""
+    def submit(memory: str, queue: str) -> Future[dict[str, Result]]:
+        width   = SMALL_KEY_WIDTHS[memory]
+        streams = patterns(key_width=width, **SMALL) | {
+            trace.stem: partial(read_events, trace, max_key=2**width - 1, max_weight=2**16 - 1) for trace in traces}
+        return pool.submit(measure, system(memory, queue=queue, key_width=width, weight_width=16), streams)
+
+    wanted  = [(memory, queue) for memory in SMALL_KEY_WIDTHS for queue in ("fabric", *BASELINES)]
+    wanted += [(KINDS_MEMORY, kind) for kind in QUEUE_KINDS if kind != "fabric"]
+    runs    = {run: submit(*run) for run in wanted}
     results = {run: future.result() for run, future in runs.items()}
-    publish("matrix", table(["memory", "stream", *(f"`{queue}`" for queue in queues)], [
-        [f"`{memory}`", f"`{name}`", *(with_bound(results[memory, queue][name]) for queue in queues)]
-        for memory in MEMORIES for name in results[memory, "fabric"]
-    ]))
+    names   = list(results[KINDS_MEMORY, "fabric"])
+
+    def cell(memory: str, name: str) -> str:
+        baseline = max(results[memory, queue][name].rate for queue in BASELINES)
+        return f"**{results[memory, 'fabric'][name].rate:.3f}** / {baseline:.3f}"
+
+    by_kind = [[results[KINDS_MEMORY, kind][name].rate for kind in QUEUE_KINDS] for name in names]
+    spread  = max(max(rates) - min(rates) for rates in by_kind)
+    publish("matrix", table(["stream", *(f"`{memory}`" for memory in SMALL_KEY_WIDTHS)],
+        [[f"`{name}`", *(cell(memory, name) for memory in SMALL_KEY_WIDTHS)] for name in names])
+        + f"\n\nOn `{KINDS_MEMORY}`, the rates of the four kinds of queue differ by at most {spread:.3f}.")
     draw(results, DOCS/"images"/"rates.png")
 
 
