@@ -8,6 +8,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from litex_conflation.common import BASELINES
 from litex_conflation.protocol import Command, Refusal, State
 from litex_conflation.sim.streams.patterns import make_pattern
 from test.helpers import systems
@@ -45,8 +46,8 @@ def test_one_event_on_every_clock(bench, memory, name):
     assert (status.stalls, status.dropped) == (0, 0)
 
 
-@pytest.mark.parametrize("queue",
-    ["dsp48e2", *(pytest.param(kind, marks=pytest.mark.full) for kind in ("dsp48e1", "cam"))])
+@pytest.mark.full
+@pytest.mark.parametrize("queue", ["dsp48e2", "dsp48e1", "cam"])
 def test_the_other_queues_too(queue):
     with open_bench(with_queue(systems.IDEAL, queue)) as bench:
         bench.restart()
@@ -77,7 +78,8 @@ def test_no_stride_is_much_slower_than_uniform(bench):
     assert min(rates.values()) >= least, rates
 
 
-@pytest.mark.parametrize("baseline", ["stall", pytest.param("bloom", marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.parametrize("baseline", BASELINES)
 @on_ddr4
 def test_against_a_baseline(bench, baseline):
     with open_bench(with_queue(systems.DDR4, baseline)) as other:
@@ -88,8 +90,9 @@ def test_against_a_baseline(bench, baseline):
             assert bench.rate(keys) >= factor*other.rate(keys), name
 
 
-def test_the_bloom_baseline_is_exact_and_waits_for_a_repeated_key():
-    with open_bench(dataclasses.replace(with_queue(systems.TINY, "bloom"), with_backpressure=True)) as bench:
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_a_baseline_is_exact_and_waits_for_a_repeated_key(baseline):
+    with open_bench(dataclasses.replace(with_queue(systems.TINY, baseline), with_backpressure=True)) as bench:
         bench.restart()
         assert bench.rate(pattern(bench, "single", 200)) < 0.2 < 0.8 < bench.rate(pattern(bench, "uniform", 5000))
 
