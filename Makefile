@@ -37,10 +37,11 @@ bench: setup
 	$(BIN)/python -m bench.rates $(TRACES)
 	$(BIN)/python -m bench.speed
 
-# Packages whose latest release has dropped Python 3.10 are left free.
+# Packages whose latest release has dropped Python 3.10 are left free, or locked only on later Pythons.
 lock:
 	$(BIN)/pip freeze --exclude-editable \
-		| grep -viE '^(numpy|matplotlib|contourpy|pillow|fonttools|python-dateutil|platformdirs)==' > requirements-lock.txt
+		| grep -viE '^(numpy|matplotlib|contourpy|pillow|fonttools|python-dateutil|platformdirs)==' \
+		| sed -E '/^(grimp|import-linter)==/s/$$/; python_version > "3.10"/' > requirements-lock.txt
 
 clean:
 	rm -rf .venv build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
