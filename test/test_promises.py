@@ -22,7 +22,7 @@ IDEAL_MEMORIES = [
 ]
 
 
-@pytest.fixture(params=["IDEAL", "DDR4", "RLDRAM3", "SDRAM"])
+@pytest.fixture(params=["IDEAL", "DDR4", "RLDRAM3", "SDRAM", "SECOND_ENGINE"])
 def bench(request):
     with open_bench(getattr(systems, request.param)) as bench:
         yield bench

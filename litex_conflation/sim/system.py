@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""What `sim` and `bench` both simulate: a tracker, its memory and the instruments around them."""
+"""What `sim` and `bench` both simulate: a tracker, its memory, and the rig that feeds it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from migen import If
 
 from litex_conflation.common import MEMORIES, Config, UsageError
 from litex_conflation.engines.conflation import ConflationEngine
+from litex_conflation.engines.interface import EngineClass
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.rldram3 import SLOTS
@@ -28,7 +29,7 @@ VERILOG = Path(__file__).with_name("verilog")
 
 @dataclass(frozen=True)
 class System:
-    """A core on a memory. Without `event_clk_freq`, events come in the memory port's own clock."""
+    """A core on a memory. Without `event_clk_freq`, events come in `sys`, or on `rldram3` at the controller's rate."""
     config:            Config
     memory:            str          = "ddr4"
     event_clk_freq:    float | None = None
@@ -44,6 +45,10 @@ class System:
     @property
     def widest_key(self) -> int:
         return widest_key(self.config, self.memory)
+
+    @property
+    def engine_class(self) -> EngineClass:
+        return ENGINES.get(self.config.queue, ConflationEngine)
 
     @property
     def clocks(self) -> dict[str, float]:
@@ -93,7 +98,7 @@ def add_simulated_tracker(soc: LiteXSoC, system: System, *, other_source: stream
         event_clk_freq    = system.event_freq,
         with_backpressure = system.with_backpressure,
         auto_init         = False,
-        engine            = ENGINES.get(config.queue, ConflationEngine),
+        engine            = system.engine_class,
         **vars(config))
     soc.rig = Rig(soc.tracker, clock_domain=system.event_domain)
     for model in sorted(VERILOG.glob("*.v")):
