@@ -5,13 +5,13 @@
 
 import random
 import re
-import struct
 import subprocess
 import sys
 from collections import Counter
 
 import pytest
 
+from test.helpers.captures import frame, write_pcap
 from test.helpers.paths import ROOT
 
 EXAMPLES = ROOT/"examples"
@@ -66,18 +66,6 @@ def test_profiler_names_a_compiler_error(tmp_path):
     assert re.match(r"error: firmware does not build: broken.c:1:\d+: error: .*nonsense", last)
 
 # Flow counter -------------------------------------------------------------------------------------
-
-def frame(protocol, source, ports, length, *, options=0, fragment=0, ethertype=0x0800):
-    header = struct.pack(">BBHHHBBH4B4B", 0x45 + options, 0, length, 0, fragment, 64, protocol, 0,
-        10, 0, 0, source, 192, 0, 2, 1)
-    packet = header + bytes([1]*4*options) + struct.pack(">HH", *ports)
-    return bytes(12) + struct.pack(">H", ethertype) + packet.ljust(max(length, 46), b"\xaa")
-
-
-def write_pcap(path, frames):
-    records = [struct.pack("<4I", 0, 0, len(each), len(each)) + each for each in frames]
-    path.write_bytes(struct.pack("<IHH4I", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1) + b"".join(records))
-
 
 def test_flow_counter_adds_up_each_flow(tmp_path):
     rng, frames, expected = random.Random(1), [], Counter()

@@ -39,7 +39,7 @@ class _OldPaths:
         module.__class__ = type("module", (_ForwardingModule,), {"_old_paths": self})
 
     def find_home(self, module: str, name: str) -> tuple[Any, str] | None:
-        """The object that holds today what was `module.name`, and the name that it has there."""
+        """Where the table puts what was `module.name`: the module or class that holds it, and its name there."""
         if name.startswith("__"):
             return None
         place = self._moved.get(f"{module}:{name}") or self._moved.get(module)
@@ -47,8 +47,7 @@ class _OldPaths:
             return None
         new_module, _, new_name = place.partition(":")
         *owners, attribute      = (new_name or name).split(".")
-        owner = reduce(getattr, owners, importlib.import_module(new_module))
-        return (owner, attribute) if hasattr(owner, attribute) else None
+        return reduce(getattr, owners, importlib.import_module(new_module)), attribute
 
     def is_old_module(self, name: str) -> bool:
         return name in self._moved
@@ -83,10 +82,10 @@ class _ForwardingModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name == "__all__": # For `from ... import *`.
             return [each for each in dir(self) if not each.startswith("_")]
-        if home := self._old_paths.find_home(self.__name__, name):
-            return getattr(*home)
         if self._old_paths.is_old_module(f"{self.__name__}.{name}"):
             return importlib.import_module(f"{self.__name__}.{name}")
+        if (home := self._old_paths.find_home(self.__name__, name)) and hasattr(*home):
+            return getattr(*home)
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -97,7 +96,9 @@ class _ForwardingModule(ModuleType):
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if name in vars(self) or not self._old_paths.find_home(self.__name__, name):
+        if name not in vars(self) and (home := self._old_paths.find_home(self.__name__, name)):
+            delattr(*home)
+        else:
             super().__delattr__(name)
 
     def __dir__(self) -> list[str]:

@@ -1,0 +1,110 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""The last release's own programs, taken from git, against today's package and today's core."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from litex_conflation.host import CSRMap, Histogram
+from litex_conflation.toolchain import cache
+from test.helpers.boards import ULX3S, VCU118, VCU118_FLAGS, assert_firmware_in_gateware, project
+from test.helpers.captures import frame, write_pcap
+from test.helpers.commands import command
+from test.helpers.paths import ROOT
+from test.helpers.soc import SOC_OPTIONS, replay
+
+RELEASE = "caa3fc5"
+KEYS    = np.arange(5000)**2 % 4093
+COUNTS  = np.bincount(KEYS, minlength=4096)
+
+# The `litex_conflation` command, from the package in the folder that the first argument names.
+RELEASED_COMMAND = """
+import sys
+sys.path.insert(0, folder := sys.argv.pop(1))
+from litex_conflation.cli import main
+assert main.__file__.startswith(folder)
+sys.exit(main.main())
+"""
+
+
+@pytest.fixture
+def release():
+    """A folder with the release's files."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"this checkout's history does not have {RELEASE}")
+
+    def unpack(folder):
+        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    return cache.cached("release", RELEASE, unpack)
+
+
+def run(*words, cwd):
+    result = subprocess.run([sys.executable, *map(str, words)], cwd=cwd, capture_output=True, text=True, timeout=3600)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+# Host tools and cores -----------------------------------------------------------------------------
+
+def test_its_host_tool_reads_todays_core(release, soc, tmp_path):
+    def released(*words):
+        return run("-c", RELEASED_COMMAND, release, *words, "--port", soc.port, "--csr-csv", soc.csr_csv,
+            "--timeout", 120, cwd=tmp_path)
+
+    replay(soc, KEYS)
+    assert "fabric queue of 6" in released("status")
+    released("snapshot", "--output", "h.json")
+    released("snapshot", "--clear", "--log", "log")
+    for file in (tmp_path/"h.json", tmp_path/"log"/"tracker-run001-interval000000.npz"):
+        assert np.array_equal(Histogram.load(file), COUNTS)
+    assert released("snapshot") == "key,count\n"
+
+
+@pytest.mark.full
+def test_todays_host_tool_reads_its_core(release, tmp_path):
+    np.savetxt(tmp_path/"keys.txt", KEYS, "%d")
+    serve = [sys.executable, "-u", "-c", RELEASED_COMMAND, release, "sim", *SOC_OPTIONS, "--serve", "--port", "0",
+        "--events", "keys.txt", "--report", "r.json"] # With a report, the stream has ended before the port opens.
+    with subprocess.Popen(serve, cwd=tmp_path, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True) as sim:
+        try:
+            port = next(found[1] for line in sim.stdout if (found := re.match(r"Serving on [\d.]+:(\d+)", line)))
+            for words in (["status"], ["snapshot", "--clear", "--output", "h.npz"], ["init"]):
+                result = command(*words, "--port", port, "--csr-csv", "build/sim", "--timeout", 120, cwd=tmp_path)
+                assert result.returncode == 0, result.stderr
+        finally:
+            sim.terminate()
+    assert np.array_equal(Histogram.load(tmp_path/"h.npz"), COUNTS)
+
+# Its scripts, unchanged, on today's package -------------------------------------------------------
+
+def test_its_scripts_start(release, tmp_path):
+    scripts = sorted([*release.glob("examples/*.py"), *release.glob("targets/*.py")])
+    assert len(scripts) == 6
+    for script in scripts:
+        assert run(script, "--help", cwd=tmp_path).startswith("usage: ")
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("script, arguments, expected", [
+    ("examples/demo.py",         [],                              "Both agree"),
+    ("examples/profiler.py",     [],                              "bubble_sort"),
+    ("examples/flow_counter.py", ["one.pcap"],                    "60  TCP 10.0.0.1:1000 > 192.0.2.1:443"),
+    ("targets/sim.py",           [*SOC_OPTIONS, "--count", 1000], "exact: it equals numpy's count"),
+], ids=["demo", "profiler", "flow_counter", "sim"])
+def test_its_simulations_run(release, tmp_path, script, arguments, expected):
+    write_pcap(tmp_path/"one.pcap", [frame(6, 1, (1000, 443), 60)])
+    assert expected in run(release/script, *arguments, cwd=tmp_path)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("target, flags", [(ULX3S, ()), *((VCU118, flags) for flags in VCU118_FLAGS.values())],
+    ids=["ulx3s", *VCU118_FLAGS])
+def test_its_targets_write_their_projects(release, tmp_path, target, flags):
+    run(release/"targets"/f"{target}.py", "--build", "--no-compile-gateware", "--output-dir", ".", *flags, cwd=tmp_path)
+    assert_firmware_in_gateware(tmp_path, target)
+    assert CSRMap.load(tmp_path/"csr.csv").registers == CSRMap.load(project(target, *flags)/"csr.csv").registers
