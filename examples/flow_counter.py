@@ -34,7 +34,7 @@ WITH_PORTS = {6: "TCP", 17: "UDP"}
 # Gateware -----------------------------------------------------------------------------------------
 
 def crc16(crc: Signal, byte: Signal) -> Any:
-    """CRC-16/XMODEM, a byte further."""
+    """The CRC-16/XMODEM after one more byte."""
     x = (crc[8:] ^ byte)[:8]
     x = (x ^ x[4:])[:8]
     return Cat(C(0, 8), crc[:8]) ^ Cat(C(0, 12), x[:4]) ^ Cat(C(0, 5), x) ^ x
@@ -100,7 +100,7 @@ class FlowMeter(LiteXModule):
 
 
 class Replay(LiteXModule):
-    """Stands in for a PHY: makes frames of a byte stream in which each follows its 16-bit length."""
+    """Stands in for a PHY: cuts a byte stream into frames, each of which comes after its 16-bit length."""
     def __init__(self, link: stream.Endpoint) -> None:
         self.source = source = stream.Endpoint(eth_phy_description(8))
 

@@ -57,7 +57,8 @@ def fetches_by_function(histogram: Histogram, elf: Path, origin: int) -> Counter
     fetches: Counter[str] = Counter()
     for key, count in histogram.items():
         index = bisect.bisect(starts, key) - 1
-        # A real call fetches all of a function's first words. Any more are the last function's look-ahead.
+        # A real call fetches a function's first words as often as the word after them. Any further fetches
+        # were the look-ahead of the function before, so give them to that one.
         if index and key < starts[index] + LOOK_AHEAD:
             ahead  = max(count - histogram[starts[index] + LOOK_AHEAD], 0)
             count -= ahead

@@ -41,7 +41,7 @@ JTAG_CLK_FREQ    = 20e6
 
 def _mmcm() -> USPMMCM:
     mmcm = USPMMCM(speedgrade=-2)
-    mmcm.vco_freq_range = (800e6, 1500e6) # The highest is chosen, and this one needs no fractional divider.
+    mmcm.vco_freq_range = (800e6, 1500e6) # LiteX picks the highest. 1500 MHz needs no fractional divider.
     return mmcm
 
 

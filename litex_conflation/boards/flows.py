@@ -21,7 +21,7 @@ LOG = "build.log"
 
 
 class Flow(abc.ABC):
-    """LiteX writes the project and its build script. This makes them portable, runs them and judges the result."""
+    """LiteX writes the project and its build script. This makes them portable, runs them and checks timing."""
     toolchain: str
     _project:  str # Suffix of the script that lists the sources.
 
@@ -44,7 +44,7 @@ class Flow(abc.ABC):
         /tmp, and LiteX does not quote the paths in a Yosys script.
         """
         platform = builder.soc.platform
-        _file(builder, ".bit").unlink(missing_ok=True) # It would not match the new csr.csv.
+        _file(builder, ".bit").unlink(missing_ok=True) # An old bitstream would not match the new csr.csv.
         folder = os.getcwd()
         try:
             builder.build(run=False, **options)
@@ -86,7 +86,7 @@ class Flow(abc.ABC):
         if not bitstream.is_file():
             raise ConflationError(f"there is no {bitstream} to load; make it with --build")
         folder = os.getcwd()
-        os.chdir(bitstream.parent) # The name goes into a Tcl command.
+        os.chdir(bitstream.parent) # LiteX pastes the path into a Tcl command, so pass only the plain file name.
         try:
             builder.soc.platform.create_programmer().load_bitstream(bitstream.name)
         finally:
@@ -172,7 +172,7 @@ class Trellis(Flow):
                 try:
                     lines[n] = f"{shlex.quote(self._find(tool))} {rest}"
                 except ToolError:
-                    continue # Only the project is wanted.
+                    continue # The tool is missing, which is fine if only the project is wanted.
         # The default router all but stalls on this design.
         lines = [line.replace(" --json ", " --router router2 --json ") for line in lines]
         _script(builder).write_text("".join(lines))
@@ -186,7 +186,7 @@ class Trellis(Flow):
             if verdict == "FAIL":
                 raise ToolError(f"timing is not met: {name} reaches {reached:g} MHz and needs {needed:g}; see {log}")
         if finished:
-            # A clock whose constraint got lost passes too, at nextpnr's default of 12 MHz.
+            # Look for the system clock itself: one that has lost its constraint passes at nextpnr's default 12 MHz.
             system = [clock for clock in clocks if abs(clock[3]*1e6/sys_clk_freq - 1) < 0.02]
             if not system:
                 raise ToolError(f"nextpnr checked no clock at {sys_clk_freq/1e6:g} MHz; see {log}")

@@ -22,7 +22,7 @@ _REPLIES        = ("rd_valid", "rd_data", "afifo_full", "wdfifo_full")
 
 
 def clock_ratio(ref_clk_freq: float, clk_freq: float) -> Fraction:
-    """The user clock over the reference clock: the nearest that an MMCM makes with small whole dividers."""
+    """The ratio of the user clock to the reference clock: the nearest to `clk_freq` that an MMCM can make."""
     ratios = [Fraction(multiply, divide*out) for divide in (1, 2, 3) for multiply in range(2, 65)
         for out in range(2, 33) if 800e6 <= ref_clk_freq*multiply/divide <= 1600e6]
     return min(ratios, key=lambda ratio: abs(ratio*ref_clk_freq - clk_freq))
@@ -35,7 +35,7 @@ class RLDRAM3Controller(LiteXModule):
     clk_freq  The user clock that it really has: a quarter of the memory clock.
 
     Every `sys` reset resets the controller and the domain. That stops the user clock, so the domain's
-    reset and the calibration flags act without one.
+    reset is asynchronous, and so is the clearing of the calibration flags.
     """
     def __init__(self, platform: Any, *, pads: Record, ref_clk: Record, ref_clk_freq: float, clk_freq: float,
         part: str) -> None:
@@ -73,7 +73,8 @@ class RLDRAM3Controller(LiteXModule):
             for name, flag in flags.items()
         ]
 
-        # The IP takes only a reference period that its MMCM turns into exactly the memory's, in picoseconds.
+        # The IP accepts only a reference period from which its MMCM makes exactly the memory's period. Both are
+        # in picoseconds, so derive the first from the second.
         period   = round(1e12/(4*self.clk_freq))
         settings = {
             "ControllerType":        "RLDRAM3",

@@ -50,7 +50,7 @@ class Platform(xilinx_vcu118.Platform):
         self.add_extension(_RLDRAM3_IO)
 
     def add_platform_command(self, command: str, **signals: Any) -> None:
-        # LiteX makes the path into every synchroniser false, which would override `add_crossing_constraints`.
+        # Leave out LiteX's false path into every synchroniser. It would override `add_crossing_constraints`.
         if "mr_ff" not in command:
             super().add_platform_command(command, **signals)
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from litex_conflation.formats.snapshots.log import SnapshotLog
     from litex_conflation.formats.snapshots.save import Page
 
-_MOST_KEYS   = 10_000 # In a table for people. `snapshot` gives them all.
+_MOST_KEYS   = 10_000 # That `top` and `watch` will list. For more there is `snapshot`.
 _RATE_WINDOW = 0.2    # Seconds between the two readings from which `status` takes the present rate.
 
 
@@ -142,14 +142,14 @@ def run_snapshot(args: argparse.Namespace) -> None:
             with _progress(first, last, visible=bool(output or log or not sys.stdout.isatty())) as (track, found):
                 pages = track(snapshot.pages(first=first, last=last, min_count=min_count))
                 if log:
-                    read   = list(pages) # Only now are the flags final.
+                    read   = list(pages) # Read first: the flags in `info` are final only after the last page.
                     output = log.save(Histogram.from_pages(read, info=snapshot.info))
                 elif output:
                     save_pages(output, snapshot, pages)
                 else:
                     write_csv(sys.stdout.buffer, pages)
                     sys.stdout.flush()
-            # Said before the clear: for a CSV this is the only record of the interval and the flags.
+            # Print this before the clear. A CSV has no room for the interval and the flags, so it is their only record.
             print(f"{describe_snapshot(snapshot.info)}; {plural(found(), 'key')}"
                 + (f" saved to {output}" if output else ""), file=sys.stderr)
             link.warn(snapshot.info.warnings)
@@ -213,7 +213,7 @@ def run_watch(args: argparse.Namespace) -> None:
         for _ in itertools.count() if args.rounds is None else range(args.rounds):
             time.sleep(max(due - time.monotonic(), 0))
             watcher.update()
-            # When a round overruns, a rest is still left, in which another reader can get its turn.
+            # Even after a round that took too long, pause a little, so that another reader can get a turn.
             due = max(due + args.interval, time.monotonic() + args.interval/4)
             if live:
                 screen.update(watcher.frame(graphics=True), refresh=True)

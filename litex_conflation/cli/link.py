@@ -76,11 +76,11 @@ def open_tracker(args: argparse.Namespace) -> Iterator[TrackerDriver]:
 
 
 def console(*, stderr: bool = False) -> Console:
-    """Users' text is never markup, and a pipe gets whole lines."""
+    """A Rich console that never reads a user's text as markup, and does not wrap lines in a pipe."""
     from rich.console import Console
     stream = sys.stderr if stderr else sys.stdout
     if hasattr(stream, "reconfigure"):
-        stream.reconfigure(errors="replace") # A name need not fit the terminal's encoding.
+        stream.reconfigure(errors="replace") # The terminal's encoding may lack a character of a key's name.
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 1000)
 
 

@@ -39,7 +39,7 @@ def guarded(job: Callable[[], int | None]) -> int:
         print(f"error: {error}", file=sys.stderr)
         return error.exit_status
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()) # Or the exit's flush complains.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()) # Otherwise the flush at exit fails again.
         return 128 + signal.SIGPIPE
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
@@ -62,7 +62,7 @@ def make_parser() -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     def job() -> int | None:
         args, extra = (parser := make_parser()).parse_known_args(argv)
-        # A subcommand that hands unknown flags on, as `sim` does to litex_sim, sets a default `extra`.
+        # Unknown flags are an error, unless the subcommand declares `extra`. `sim` does, to pass them to litex_sim.
         if extra and not hasattr(args, "extra"):
             parser.error(f"unrecognized arguments: {' '.join(extra)}")
         args.extra = extra

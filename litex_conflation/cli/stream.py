@@ -38,7 +38,8 @@ def add_stream_options(parser: argparse.ArgumentParser, *, queues: Sequence[str]
 
     add = parser.add_argument_group("system").add_argument
     add("--memory",           choices=MEMORIES, default="ddr4", help="Where the counters are (ddr4).")
-    add("--event-clk-freq",   type=frequency, metavar="HZ",     help="The event clock (the memory port's own).")
+    add("--event-clk-freq",   type=frequency, metavar="HZ",
+        help="The event clock (the system clock; on rldram3, its user clock).")
     add("--rldram3-clk-freq", type=frequency, metavar="HZ", default=133.25e6,
         help="The RLDRAM 3 controller's user clock (133.25e6).")
 

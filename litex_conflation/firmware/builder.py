@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""LiteX's builder, with the firmware, and with the software compiled quietly and only once."""
+"""LiteX's builder, extended to compile the firmware, to cache all the software, and to log the compiler's output."""
 
 import os
 import re
@@ -23,7 +23,7 @@ from litex_conflation.toolchain import cache, tools
 from litex_conflation.toolchain.build_dir import BuildDir, copy_into
 from litex_conflation.toolchain.progress import step
 
-# These depend on the CPU, and not on the rest of the SoC. They are most of the work.
+# These libraries take the longest to compile, and depend only on the CPU. So they are cached on their own.
 _RUNTIME          = ("libc", "libcompiler_rt")
 _RUNTIME_SETTINGS = "TRIPLE|CPU|CLANG|LTO|PICOLIBC_|LIBC_|COMPILER_RT_"
 
@@ -97,7 +97,7 @@ class FirmwareBuilder(Builder):
             contents = get_mem_data(str(rest/"software"/"firmware"/"firmware.bin"),
                 data_width = soc.bus.data_width,
                 endianness = soc.cpu.endianness)
-            # At its full size, so that a change of the firmware leaves the Verilog as it is.
+            # Keep the ROM at its full size, so that other firmware changes no Verilog and needs no new simulator.
             soc.init_rom(name="firmware", contents=contents, auto_size=False)
 
     def _write_tracker_list(self) -> None:

@@ -108,7 +108,8 @@ def _npy_columns(source: Source) -> Iterator[Columns]:
     if not (by_column and len(names) > 1 and shape[0]):
         yield from _columns(source, dtype if dtype.names else np.dtype([(name, dtype) for name in names]), shape[0])
         return
-    # A transposed array is saved a column after the other, and a pipe cannot be read at two places.
+    # A transposed array is stored column by column, so it must be read at several places at once. A pipe or a
+    # compressed file cannot do that, so copy it to a temporary file.
     with tempfile.TemporaryFile() as spool:
         shutil.copyfileobj(source, spool)
         if spool.tell() != shape[0]*shape[1]*dtype.itemsize:

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Names for keys, from a text file of a key and a name a row."""
+"""Names for keys, from a text file in which each row has a key and a name."""
 
 from __future__ import annotations
 
@@ -52,7 +52,10 @@ def load_names(path: FilePath) -> dict[int, str]:
 
 
 def _header(line: str) -> tuple[str | None, int, int] | None:
-    """The delimiter and the two columns, if this line is a header that says more than the default."""
+    """If this line is a header with "key" and "name": its delimiter, and the indices of those two columns.
+
+    The name's index is -1 for the plain header "key,name", after which a name is the whole rest of its row.
+    """
     for delimiter in ("\t", ";", "|", ","):
         cells = [cell.casefold() for cell in split_cells(line, delimiter)]
         if "key" in cells and "name" in cells:

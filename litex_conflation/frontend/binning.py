@@ -56,7 +56,7 @@ class Binner(LiteXModule):
         beside = {name: getattr(sink, name) for name in ("valid", *dict(layout[1:]))}
 
         def stage(width: int, value: Any) -> Signal:
-            """A register for `value`, and one for all that travels beside it."""
+            """A pipeline stage: a register for `value`, and one for each signal in `beside`."""
             nonlocal sync
             result = Signal(width, name="binned", reset_less=True)
             sync  += If(sink.ready, result.eq(value))
@@ -66,7 +66,8 @@ class Binner(LiteXModule):
             self.latency += 1
             return result
 
-        # Flipping both sign bits keeps the difference, and makes its borrow mean "below the offset".
+        # Flipping the sign bits of both turns signed values into unsigned ones with the same difference.
+        # The subtraction's borrow then means that the sample is below the offset.
         flip = -lowest
         if with_csr:
             beside["places"] = places
@@ -74,8 +75,8 @@ class Binner(LiteXModule):
         beside["under"], index = index[-1], index[:-1]
 
         if with_csr:
-            for bit in range(0, len(places), 2): # One LUT holds a multiplexer of four.
-                # Not `<< bit`, which Verilog would not widen inside a shift's amount.
+            for bit in range(0, len(places), 2): # Two bits of the shift in each stage: a LUT can choose among four.
+                # Scale the two bits with Cat. Inside a shift's amount, Verilog would cut `<< bit` off at two bits.
                 index = stage(sample_width, index >> Cat(*[0]*bit, beside["places"][bit:bit + 2]))
         else:
             index = index[shift:]
@@ -96,7 +97,7 @@ class Binner(LiteXModule):
         self.shift  = CSRStorage(shift_width, name="shift", reset=shift, description="A bin is 2^shift samples wide.")
         self.apply  = CSRStorage(1, name="apply", description="A write puts `offset` and `shift` into use together.")
 
-        # The settings cross over and over, so that they come back after a reset of `clock_domain`.
+        # The settings are sent to `clock_domain` again and again, so that it gets them back after a reset.
         width   = len(offset) + shift_width
         applied = Signal(width, name="applied", reset=shift << len(offset) | offset.value)
         in_use  = Signal.like(applied, name="in_use")

@@ -17,8 +17,8 @@ class Merger(LiteXModule):
     """Passes the events of `sinks` to `source`, in turns, at one a clock. All is in `clock_domain`.
 
     Each sink keeps its order, and an event waits for at most one from each of the other sinks. A
-    sink that is alone gets every clock. The latency is one clock, plus one if the turn has to move
-    to an idle sink. No `ready` depends on a `valid` or on `source.ready`.
+    sink that is alone gets every clock. The latency is one clock, plus one if it was not that sink's
+    turn. No `ready` depends on a `valid` or on `source.ready`.
 
     The senders must be able to wait, and must not withdraw an event.
     """

@@ -15,7 +15,7 @@ from litex_conflation.common import Config, UsageError, event_layout
 DEFAULT_SEED = 2463534242
 
 _SETTINGS = [("run", 1), ("seed", 32), ("count", 32), ("mask", 32), ("pace", 16)]
-_TAG      = [("tag", 4)] # Numbers the commands; wider than the crossings are deep.
+_TAG      = [("tag", 4)] # Numbers the commands. It has more values than the crossings can hold commands.
 _REPORT   = [("running", 1), ("sent", 48)]
 
 
@@ -26,7 +26,7 @@ def _xorshift32(x: Any) -> Any:
 
 
 class _Generator(LiteXModule):
-    """The event clock's half of `RandomSource`. Every wide comparison is made a clock ahead."""
+    """The event clock's half of `RandomSource`. Wide comparisons are made a clock ahead, to keep the logic shallow."""
     def __init__(self, config: Config) -> None:
         self.command = command = stream.Endpoint(_SETTINGS + _TAG, name="command")
         self.report  = report  = stream.Endpoint(_REPORT + _TAG,   name="report")
@@ -145,7 +145,7 @@ class RandomSource(LiteXModule):
         self.sync += If(command.valid & command.ready, command.valid.eq(0), issued.eq(command.tag))
         self.sync += If(self.control.re, command.valid.eq(1), command.run.eq(self.control.fields.run))
 
-        # Until the generator reports the last command's tag, it still tells of an older one.
+        # A report is out of date until it carries the last command's tag. Until then, show `running`.
         running = Signal()
         obeyed  = Signal.like(issued)
         self.sync += If(report.valid,

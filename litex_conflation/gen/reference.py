@@ -17,7 +17,7 @@ from litex_conflation.gen.verilog import fill_template
 from litex_conflation.protocol import Field
 from litex_conflation.tracker.registers import Registers
 
-# LiteX describes these by the last interrupt that was added.
+# LiteX's own descriptions of these registers speak only of the interrupt that was added last.
 _INTERRUPT_REGISTERS = {
     "ev_status":  "Reads 0: all the interrupts are pulses.",
     "ev_pending": "Interrupts that have occurred. Write 1 to a bit to clear it.",

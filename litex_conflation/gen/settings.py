@@ -18,7 +18,7 @@ from litex_conflation.gen.verilog import RESERVED_NAMES
 from litex_conflation.memory import axi
 from litex_conflation.soc import memory_defaults
 
-WINDOW_BYTES   = 0x8000 # Of the AXI4-Lite port: the registers, then the page.
+WINDOW_BYTES   = 0x8000 # The address space of the AXI4-Lite port: the registers, then the page.
 MAX_CHARACTERS = 2**16
 
 
@@ -44,8 +44,9 @@ class Settings:
 
 # Values -------------------------------------------------------------------------------------------
 
-# Each key reads its own text. YAML 1.1's guesses would make a string of 250e6, a boolean of a module
-# called `on`, and 8 of 010. A reader raises a ValueError that completes "<key> ...".
+# Each key has a reader that parses the value's text. YAML 1.1 would guess the types wrongly: it takes 250e6
+# for a string, a module called `on` for a boolean, and 010 for 8. A reader's ValueError has the words that
+# follow the key's name in the error message.
 Reader = Callable[[yaml.ScalarNode], Any]
 
 
@@ -65,7 +66,7 @@ def _number(low: int = 0, high: int = 2**64 - 1, *, power_of_two: bool = False, 
         if re.fullmatch(r"0[0-9_]+", text):
             raise ValueError(f"is {quoted(text)}, which may be meant as octal; leave out the leading zero")
         try:
-            # A frequency such as 133.25e6 is exact, and not a spreadsheet's rounding.
+            # `parse_whole` would refuse 133.25e6 as rounded by a spreadsheet. Here it is an exact frequency.
             value = float(text) if re.fullmatch(r"[0-9.]{1,12}[eE]\+?0?[0-9]", text) else parse_whole(text)
         except ValueError:
             value = -1
@@ -100,7 +101,7 @@ def _name(node: yaml.ScalarNode) -> str:
 
 
 def _config_field(key: str) -> Reader:
-    """`Config` knows the limits."""
+    """A reader for a field of `Config`, which checks the value itself."""
     def read(node: yaml.ScalarNode) -> Any:
         if key == "dsp_budget" and not node.style and node.value in ("null", "~"):
             return None
@@ -142,7 +143,7 @@ KEYS: dict[str, tuple[Reader, tuple[str, ...]]] = {
 # File ---------------------------------------------------------------------------------------------
 
 def load_settings(path: FilePath, **overrides: Any) -> Settings:
-    """Read and check a file. `overrides` are fields of `Config`, and go before the file's."""
+    """Read and check a file. `overrides` are fields of `Config`, and replace the file's values."""
     values: dict[str, Any] = {}
     places: dict[str, str] = {}
     for place, key, node in _entries(path):
@@ -184,14 +185,14 @@ def _scalar(node: yaml.Node) -> yaml.ScalarNode:
 
 
 def _entries(path: FilePath) -> Iterator[tuple[str, str, yaml.Node]]:
-    """The place, the key and the value of each entry. Composing builds no objects and expands no aliases."""
+    """Yields each entry's place, key and value. The YAML is only composed, which builds no objects from it."""
     text = ""
     with open_source(path) as source:
         for _, block in text_blocks(source):
             if len(text := text + block) > MAX_CHARACTERS:
                 raise UsageError(f"{source.label}: longer than {MAX_CHARACTERS} characters; is it the right file?")
     label = source.label
-    # Editors and web pages leave tabs and no-break spaces, which YAML refuses. No value holds one.
+    # Editors and web pages leave tabs and no-break spaces, which YAML refuses. No valid value has either.
     text = re.sub("[\t\xa0]", " ", text)
     try:
         documents = [root for root in yaml.compose_all(text, yaml.BaseLoader) if root.value != ""]

@@ -41,7 +41,7 @@ class _Synchronizer:
 
 
 class _ResetSynchronizer:
-    """Migen has no flip-flop with an asynchronous set, and otherwise takes one from the vendor."""
+    """Writes a reset synchroniser in plain Verilog. Migen can only build one from a vendor's flip-flops."""
     @staticmethod
     def emit_verilog(special: AsyncResetSynchronizer, namespace: Any, _add_data_file: object) -> str:
         return fill_template("reset_synchronizer.vh",

@@ -20,7 +20,7 @@ Value = Any # A Migen expression.
 
 
 class _Drive(NamedTuple):
-    """While `condition` holds, or always if it is None, a target's `bits` are those of `source` from `offset` up."""
+    """Drives a signal's `bits` from `source`, starting at bit `offset`, while `condition` holds. None is always."""
     condition: Signal | None
     bits:      range
     source:    Value
@@ -60,7 +60,7 @@ class _Rewriter:
         return wire
 
     def _sized(self, value: Value, width: int) -> Value:
-        # Verilog sizes an expression by its surroundings, so each keeps an assignment of its own width.
+        # In Verilog an expression's width depends on where it stands. A wire of its own keeps the width it had.
         if isinstance(value, C) or (isinstance(value, Signal) and len(value) == width and not value.signed):
             return value
         return self._wire("term", value, width)

@@ -34,7 +34,8 @@ def source_events(*, seed: int, count: int, key_width: int, weight_width: int = 
     check_range("key width",    key_width,    1, MAX_KEY_WIDTH)
     check_range("weight width", weight_width, 0, MAX_WEIGHT_WIDTH)
 
-    # A step is linear, so the matrix of n steps turns the first n states into the next n.
+    # A step is linear over GF(2), so n steps are one matrix, `leap`. It turns the first n states into the next
+    # n all at once, and squaring it gives the matrix for the next round.
     states = np.array([seed], dtype=np.uint32)
     leap   = _step(np.uint32(1) << np.arange(32, dtype=np.uint32))
     while len(states) < count:

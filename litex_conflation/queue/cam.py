@@ -38,12 +38,17 @@ def _add_ram(owner: Pipeline, name: str, depth: int, *, write: tuple[Any, Any, A
 # Tag Memory ---------------------------------------------------------------------------------------
 
 class TagMemory(Pipeline):
-    """Finds the entries of a ring that hold a key. In slot n, entry n is set.
+    """A content-addressable memory: finds which entries of a ring hold a key. Each slot sets the next entry.
 
-    A group of entries has a RAM for each slice of the key, whose word at a slice's value tells which of them
-    have that value. While one group is being set, the next is cleared, at the keys that it was set with.
-    Even and odd groups are two banks, so that one write port is enough. No reset reaches a RAM: all are
-    swept clean before `started` rises. `entries` must be a multiple of two groups.
+    A key is cut into slices, and the entries are taken in groups. Each group has one RAM for each slice.
+    That RAM is addressed by the slice's value, and its word has a bit for each entry of the group, which is
+    set if the entry's key has that value. An entry matches if its bit is set in the RAMs of all the slices.
+
+    Before a group is used again, its old bits must go. So while one group is being set, the next is cleared,
+    by writing zeros at the keys that it was set with. Even and odd groups form two banks, one being set and
+    the other cleared, so a RAM needs only one write port. `entries` must be a multiple of two groups.
+
+    A reset does not clear a RAM, so a sweep writes zeros to all of them before `started` rises.
 
     key      In.  The key to look for in the next slot.
     matches  Out. Combinatorial. Undefined for the entry being set and for the group being cleared.
@@ -79,7 +84,8 @@ class TagMemory(Pipeline):
         odd     = Signal(name="odd")
         self.advance(turn.eq(_rotated(turn)), If(turn[-1], writing.eq(_rotated(writing)), odd.eq(~odd)))
 
-        # A word is written whole, so it must repeat the group's earlier entries that share the slice.
+        # A write replaces a whole word. So it must also set the bits of the group's earlier entries whose
+        # keys have the same value in this slice.
         keys  = [Signal(key_width, name=f"group_key{n}") for n in range(GROUP - 1)]
         lives = Signal(GROUP - 1, name="group_lives")
         words = []
@@ -90,7 +96,7 @@ class TagMemory(Pipeline):
             words.append(Cat(same & lives, 0) | turn & Replicate(self.new_live, GROUP))
 
         def written(value: Any, name: str) -> Signal:
-            """A write stays on the RAMs in a stall, which only repeats it."""
+            """An input of the RAMs' write ports. In a stall it keeps its value, which harmlessly repeats the write."""
             signal = Signal(len(value), name=name, attr={"keep"})
             if write_delay:
                 self.sync += If(step, signal.eq(value))
@@ -120,14 +126,16 @@ class TagMemory(Pipeline):
 # CAM Stage ----------------------------------------------------------------------------------------
 
 class CAMStage(Stage):
-    """The paper's ring buffer. Each slot has an entry, and writes either that or the entry that it hit.
+    """The paper's ring buffer. Each slot gets an entry. It writes its update there, or adds it to the entry it hits.
 
         look up -> encode -+-> set own tag, unless hit
                            `-> read lanes -> add -> write key and lanes ... read out -> clear tag
 
-    A key's tag must be set, and its lanes written, before it comes again, so `shape.gap_in` pays for the
-    pipeline registers. From 4 on all of them are there. Below that the stage works alike, at a lower
-    clock rate. The lanes are stored twice, since they are read for merging and for leaving in one clock.
+    A key's tag must be set, and its lanes written, before the same key comes again. That is at least
+    `shape.gap_in` slots later, which limits the pipeline registers. With a gap of 4 or more, all of them
+    are there. With less, some are left out: the stage then gives the same updates, at a lower clock rate.
+
+    The lanes are stored in two RAMs, because one entry is read for a merge in the same clock as another leaves.
     """
     def __init__(self, shape: Shape, *, fanout: int) -> None:
         super().__init__(shape)
@@ -135,7 +143,8 @@ class CAMStage(Stage):
         read_delay, sum_delay                             = (int(shape.gap_in > n) for n in range(2))
         lookup  = match_delay + grid_delay + index_delay
         update  = read_delay + sum_delay
-        # A group's tags are cleared only when all its entries are out of reach, and their keys have come out.
+        # The ring is longer than the gap. A group's tags can only be cleared once all its entries are too old
+        # to be hit, and their keys have come out of the ring to address the RAMs.
         entries = shape.gap_out + GROUP + max(GROUP, update + 3)
         entries = entries + -entries % (2*GROUP)
         stay    = entries - GROUP # Slots from the end of the look-up to the source.
@@ -182,7 +191,7 @@ class CAMStage(Stage):
         self.comb += held.raw_bits().eq(
             _add_ram(self, "lane_ring", entries, write=(address, lanes, self.ce), read_at=index, read_delay=read_delay))
 
-        # Leave. The entry of a slot that was merged away holds an old update.
+        # Leave. A slot that was merged never wrote its own entry, so mask the old update that is still there.
         oldest = self._pointer("oldest", entries, 2 - stay)
         data   = Cat(self.tap(1 + lookup + update).key, lanes)
         word   = _add_ram(self, "slot_ring", entries, write=(address, data, self.ce), read_at=oldest, read_delay=1)

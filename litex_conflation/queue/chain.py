@@ -20,16 +20,19 @@ LUT_INPUTS = 6
 class ChainStage(Stage):
     """The paper's stage. Its first `dsps` matchers are DSP slices, and the others are fabric.
 
-    A candidate is compared with all slots in the chain. It waits in the line while the hits are
-    gathered, and then enters the chain, emptied if there was one:
+    The candidate is compared with all the slots in the chain. It waits in a delay line while the match
+    tree gathers the hits, and then enters the chain. After a hit it enters empty, because its weight has
+    been added to the slot that it hit:
 
         sink -> line ---------------------------> segment -> link -> segment -> ... -> source
                   `-> candidate, to every segment  ^  | hits            | hits
                                              drop  `--+-- match tree ---'
 
-    That loop has `shape.gap_in` clocks to spend. Each link register takes one, since the segments behind
-    it see slots and candidate a clock later, so their hits join the tree nearer to its root. The tree
-    keeps at least one. Links that cannot be paid for have no register, which costs only clock rate.
+    The same key cannot come again for `shape.gap_in` clocks, so the loop from the candidate to `drop` may
+    have that many registers. A register in a link uses one of them up: the segments behind it run a clock
+    later, which is their skew, so their hits must join the match tree one level nearer to its root. The
+    tree always keeps one register. If none is left for a link, it is a plain wire. That lowers the clock
+    rate, and changes nothing else.
     """
     def __init__(self, shape: Shape, config: Config, *, dsps: int) -> None:
         super().__init__(shape)
@@ -41,7 +44,7 @@ class ChainStage(Stage):
         # Segments.
         starts = [*range(0, dsps, config.segment), *([dsps] if dsps < shape.matchers else [])]
         slot   = self.tap(ADD_AGE + shape.gap_in - 1)
-        hits: dict[int, list[Signal]] = defaultdict(list) # By the clock in which they arrive.
+        hits: dict[int, list[Signal]] = defaultdict(list) # By their skew.
         for n, (first, end) in enumerate(zip(starts, [*starts[1:], shape.matchers], strict=True)):
             skew      = min(n, max(shape.gap_in - 1, 0))
             placement: dict[str, Any] = {
@@ -62,7 +65,7 @@ class ChainStage(Stage):
         self.advance(move(slot, self.source))
         self.depth = ADD_AGE + shape.gap_out + self.skews[-1] + 1
 
-        # Match tree. A level is one LUT deep, or two where that leaves only one for the root.
+        # Match tree. A level is one LUT deep. It is two deep if the root would otherwise get too many inputs.
         nodes: list[Signal] = []
         for clock in range(shape.gap_in):
             inputs = nodes + hits[clock]

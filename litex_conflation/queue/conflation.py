@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The cascade of stages, between two streams."""
+"""The whole queue: its stages, one after the other, between two streams."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
@@ -15,10 +15,12 @@ from litex_conflation.queue.stage import Shape, Stage, move
 # Slack FIFO ---------------------------------------------------------------------------------------
 
 class SlackFIFO(LiteXModule):
-    """Takes what the stages still deliver while a stall is on its way to them.
+    """Catches the slots that the stages still deliver in the clocks that a stall takes to reach them.
 
-    `sink.ready` is not used: the writer must stop within two clocks after `room` falls. The level is a
-    thermometer code, so that `source.ready` passes one LUT; the counter of LiteX's FIFO takes more.
+    `sink.ready` is not used. Instead, the writer must stop within two clocks after `room` falls.
+
+    `level` has one bit set for each entry, so `source.ready` passes only one LUT on its way to a register.
+    The binary counter of LiteX's FIFO would take more.
     """
     depth = 8
 
@@ -58,16 +60,17 @@ class SlackFIFO(LiteXModule):
 class ConflationQueue(LiteXModule):
     """Merges events of the same key, so that equal keys leave with `schedule.gap` other slots between them.
 
-    A slot is a clock with `sink.ready` high. One without an event is a bubble, so a stream that stops
-    drains. Updates leave in the order of their first events, and no weight is lost. Every kind of queue
-    gives the same updates for the same slots. A reset, at any time, empties the queue.
+    A slot enters in every clock with `sink.ready` high. If there is no event, the slot is empty: a bubble.
+    So the queue keeps moving, and drains when the stream stops. Updates leave in the order of their first
+    events, and no weight is lost. Every kind of queue gives the same updates for the same slots. A reset,
+    at any time, empties the queue.
 
     sink     In.  Events; `shadow` picks the lane that gets the weight. `ready` comes from a register. It
                   rises a few clocks after a reset (about 80 for `cam`), and stays high while the source
                   is ready.
     source   Out. Updates. With `with_bubbles` there is a beat for every slot, and `live` tells the updates
-                  from the rest, which have zero lanes. `ready` passes one LUT.
-    merged   Out. The number of updates merged away in this clock, from a register.
+                  from the bubbles, whose lanes are zero. `ready` passes one LUT.
+    merged   Out. The number of updates that were merged into earlier ones in this clock, from a register.
     latency  An accepted event's weight has left after this many beats at most, bubbles included.
     """
     def __init__(self, config: Config, *, with_bubbles: bool = False) -> None:
@@ -85,7 +88,7 @@ class ConflationQueue(LiteXModule):
         self.fifo   = fifo   = SlackFIFO(layout)
         self.latency: int = 1 + sum(stage.depth for stage in stages) + fifo.depth
 
-        # Stall: a register here, and then one for each group of matchers.
+        # A stall passes one register here, and then one in each group of matchers, to spread its large fan-out.
         self.run = Signal(name="run")
         self.sync += [
             self.run.eq(fifo.room & stages[-1].started),
@@ -93,7 +96,7 @@ class ConflationQueue(LiteXModule):
             self.merged.eq(sum(stage.merged for stage in stages)),
         ]
 
-        # Input register. An idle sink's payload may be anything, in a simulation even unknown.
+        # Input register. It zeroes a bubble, since an idle sink's payload may be anything, in a simulation even X.
         slot   = stages[0].shape.slot("event")
         weight = sink.weight if config.weight_width else 1
         self.sync += If(sink.ready,

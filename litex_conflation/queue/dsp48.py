@@ -33,13 +33,17 @@ _UNUSED_REGISTERS = ("ADREG", "ALUMODEREG", "CARRYINREG", "CARRYINSELREG", "DREG
 class DSP48Segment(Segment):
     """A segment that is one cascade of DSP slices, one for each matcher.
 
-    P holds the slot: the lanes, then the key, then the live bit. A lane that does not fit in 48 bits
-    runs beside the cascade, in fabric. C holds the candidate, as the pattern, with its lanes masked.
-    The first slice takes the head through A:B, whose register is the link. Every other slice takes the
-    slot from PCIN, and adds A:B, the candidate's lanes, if the slice before it detected the pattern.
+    A slice's P register holds the slot. From bit 0 up these are the lanes, the key and the live bit. A lane
+    that does not fit in the 48 bits runs beside the cascade, in fabric. The C register holds the candidate,
+    and the pattern detector compares its key and live bit with the slot's.
 
-    Up to `ab_cascade` slices share one A:B input. The first has two registers and hands on the output
-    of the first, the second has one, and any further slice has none, which costs clock rate.
+    The first slice takes `head` through its A:B input, whose register serves as the link. Every other
+    slice takes the slot from the slice before, through PCIN. If that slice has detected a hit, it adds its
+    own A:B input, which holds the candidate's lanes.
+
+    Up to `ab_cascade` slices share one A:B input from the fabric. The first of them delays it in two
+    registers, and passes it on from between the two. The second slice adds its own register. Any further
+    slice has none, which lowers the clock rate.
     """
     def __init__(self, shape: Shape, *, kind: str, ab_cascade: int, **placement: Any) -> None:
         super().__init__(shape, **placement)
@@ -78,7 +82,7 @@ class DSP48Segment(Segment):
         return Cat(*bits)
 
     def _candidate_word(self, matcher: int, fields: Iterable[str]) -> Any:
-        """A slice registers the candidate once before it compares, and twice before it adds."""
+        """These fields of the candidate, taken early: a slice delays C by one clock, and A:B by two."""
         return self.pack(**{field: self.candidate(matcher, field, COMPARE_AGE - 1) for field in fields})
 
     def _direct(self, value: Any) -> dict[str, Any]:
@@ -125,7 +129,7 @@ class DSP48Segment(Segment):
             "o_PATTERNDETECT":      self.hits[i],
             **ports,
         }
-        # Plain integers, as the primitive declares them; Migen would give each a width.
+        # Write these parameters as plain integers, as the primitive declares them. Migen would give each a width.
         items |= {name: Instance.PreformattedParam(value) for name, value in items.items() if isinstance(value, int)}
         self.slices.append(Instance(primitive, name=f"matcher{self.first + i}", **items))
         self.specials += self.slices[-1]

@@ -8,12 +8,12 @@ import re
 
 from litex_conflation.common import MAX_GAP, Schedule, UsageError
 
-FIRST_GAP = 6 # The hits of a first stage go through one LUT.
+FIRST_GAP = 6 # A first stage has no clock to spare for gathering its hits, so they must fit one LUT.
 
 _ULTRASCALE   = r"x[caq]r?(([kva]u|zu)\d+|u\d+|k2[46])"
 _SERIES_7     = r"x[caq]7[aksvz]"
 
-# The DSP slices of the parts that have too few to give 250 away.
+# How many DSP slices the small parts have: those where a queue of 250 would take too many of them.
 _SMALL_PARTS = {
     "7s6":   10, "7s15":  20, "7s25":   80, "7s50":  120, "7s75":  140, "7s100": 160,
     "7a12":  40, "7a15":  45, "7a25":   80, "7a35":   90, "7a50":  120, "7a75":  180, "7a100": 240,
@@ -36,7 +36,8 @@ def plan_schedule(*, latency: float, clk_freq: float) -> Schedule:
         return Schedule((0, gap))
     if gap <= FIRST_GAP + FIRST_GAP*42:
         return Schedule((0, FIRST_GAP, gap))
-    # More than six segments: a middle stage buys the clocks for their links.
+    # The last stage has more than six segments. A middle stage widens its input gap, so that every link
+    # between them can have a register.
     return Schedule((0, FIRST_GAP, 32, gap))
 
 

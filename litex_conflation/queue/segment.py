@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A run of matchers: what all of them share, and the ones made of LUTs and flip-flops."""
+"""A segment is a run of matchers. Here are the base class, and the segment made of LUTs and flip-flops."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,11 +10,12 @@ from migen import Cat, If, Mux, Record, Signal
 
 from litex_conflation.queue.stage import LANES, Pipeline, Shape, move
 
-# A candidate's age counts from the start of its stage's line, less the skew of the segment.
+# A candidate is compared, and then added, when it has been in its stage's delay line for this many slots.
+# For a segment that runs later than the first, `tap` adds the difference.
 COMPARE_AGE = 2
 ADD_AGE     = 3
 
-PART_WIDTH = 12
+PART_WIDTH = 12 # Key bits that two levels of LUTs can compare.
 
 # Segment ------------------------------------------------------------------------------------------
 
@@ -28,11 +29,11 @@ class Segment(Pipeline):
                                 |                ^   |                ^
              candidate's key - (=) -> hits[0] ---+  (=) -> hits[1] ---+
 
-    An empty candidate may hit empty slots, to which it adds nothing.
+    An empty candidate may hit empty slots. That is harmless, since it adds zero.
 
     head  In.  With `with_link` it passes a register first.
     drop  In.  Empties the slot that is about to enter `slots[0]`.
-    tail  Out. One adder away from registers.
+    tail  Out. It comes from registers, through one adder.
 
     `tap(age)` gives the candidate. No copy of it, or of the clock enable, feeds more than `fanout` matchers.
     """
@@ -89,8 +90,9 @@ class Segment(Pipeline):
         addend = Signal(width, name="addend")
         total  = Signal(width + 1, name="total")
         self.comb += addend.eq(Mux(self.hits[matcher], self.candidate(matcher, lane, ADD_AGE), 0))
-        # held + addend, as held - ~addend - 1. In a sum Yosys would feed the carry chain from the narrower
-        # operand, which then needs LUTs of its own: a quarter of the whole queue.
+        # This is held + addend, written as held - ~addend - 1. For a plain sum, Yosys feeds the carry chain
+        # from the narrower operand. That is the addend, whose multiplexer then needs LUTs of its own: a
+        # quarter of the whole queue. A subtraction fixes the order of the operands.
         self.comb += total.eq(Cat(0, held) - Cat(1, ~addend))
         return total[1:]
 
@@ -99,14 +101,15 @@ class Segment(Pipeline):
 class FabricSegment(Segment):
     """A segment of LUTs and flip-flops, for any device.
 
-    Keys do not change on their way, so they are compared a clock early, in parts that take two LUT levels.
+    A slot's key never changes, so it can be compared a clock early, while the slot is in the matcher before.
+    That first clock compares the key in parts, and the second combines the results.
     """
     def __init__(self, shape: Shape, **placement: Any) -> None:
         super().__init__(shape, **placement)
         for field in ("key", "live", *LANES):
             self.carry_in_fabric(field)
         for slot in self.slots:
-            slot.key.reset_less = True # Means nothing in an empty slot, and is most of the reset's load.
+            slot.key.reset_less = True # An empty slot's key is ignored, and keys would be most of the reset's load.
 
         self.same: list[Signal] = []
         keys  = [self.head.key, self.entry.key] + [slot.key  for slot in self.slots]

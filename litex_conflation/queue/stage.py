@@ -15,7 +15,7 @@ LANES = ("master", "shadow")
 
 @dataclass(frozen=True, kw_only=True)
 class Shape:
-    """What a stage has to do. `most_in` bounds the weight, both lanes together, of an incoming update."""
+    """A stage's parameters. `most_in` is the largest weight, in both lanes together, of an incoming update."""
     key_width: int
     gap_in:    int
     gap_out:   int
@@ -26,7 +26,7 @@ class Shape:
         return self.gap_out - self.gap_in
 
     def most(self, matchers: int) -> int:
-        """The most weight that an update holds once it has passed this many matchers."""
+        """The largest weight that an update can hold once it has passed this many matchers."""
         return self.most_in*((self.gap_in + matchers)//(self.gap_in + 1) + 1)
 
     def slot(self, name: str, matchers: int = 0) -> Record:
@@ -44,7 +44,7 @@ def move(source: Record, target: Record) -> list[Any]:
 class Pipeline(LiteXModule):
     """Registers that all advance together, by one slot, in the clock after `run` is high.
 
-    The clock of warning lets each group of registers have a clock enable of its own.
+    Because `run` comes a clock early, each group of registers can have its own copy of the clock enable.
     """
     def __init__(self) -> None:
         self.run = Signal(name="run")
@@ -81,7 +81,7 @@ class Stage(Pipeline):
 
     sink     In.  The next slot. `line[n]` is the same, n slots later.
     source   Out. The slot that went in `depth` slots ago, from registers. Empty if it was merged.
-    merged   Out. High for one clock for each update that is merged away.
+    merged   Out. High for one clock for each update that is merged into an earlier one.
     started  Out. `run` must stay low after a reset until this is high.
     """
     depth: int

@@ -57,7 +57,7 @@ static bool has_source(void)
 
 static bool was_held;
 
-/* A view shows the snapshot that the console holds, or else one that is taken for it alone. */
+/* A view shows the snapshot that the console holds. If there is none, it takes one and releases it. */
 static bool begin_view(void)
 {
 	struct conflation_snapshot snapshot;
@@ -178,7 +178,7 @@ static void do_stop(void)
 
 static void do_selftest(void)
 {
-	/* All keys try the memory's address lines, and few keys the merging. */
+	/* A round over all the keys tests the memory's address lines. Rounds over few keys test the merging. */
 	const uint32_t masks[] = {config.max_key, config.max_key & 0x1ff, config.max_key & 0xf, 0};
 	enum conflation_result result = CONFLATION_OK;
 	uint32_t count = 1000;

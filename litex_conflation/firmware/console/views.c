@@ -91,7 +91,7 @@ static int digits(uint64_t value, int at_least)
 	return count > at_least ? count : at_least;
 }
 
-/* The rest of a row. Any count but 0 gets a bar, and a saturated one a plus. */
+/* Prints a row's count and bar. Every count above 0 gets a bar, and a saturated one also a plus. */
 static void print_count(uint64_t count, uint64_t largest, int width, bool saturated)
 {
 	static const char bar[BAR_LENGTH + 1] = "################################";
@@ -118,7 +118,7 @@ static bool add_to_chart(uint32_t key, uint64_t count, void *context)
 	struct chart *chart = context;
 	uint32_t row = (key - chart->first) >> chart->shift;
 
-	if (row >= MOST_ROWS) /* From a page that a new owner is refilling. The scan will say so. */
+	if (row >= MOST_ROWS) /* Garbage, from a page that a new owner is refilling. The scan then fails. */
 		return false;
 	if (__builtin_add_overflow(chart->sums[row], count, &chart->sums[row]))
 		count = chart->max_count, chart->sums[row] = UINT64_MAX;

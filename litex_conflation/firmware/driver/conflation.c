@@ -219,7 +219,8 @@ static enum conflation_result fill_page(const struct conflation *tracker, const 
 	return await_page(tracker);
 }
 
-/* Anybody can write the scan registers, as a reader does that has not yet noticed its loss. */
+/* Whether the page is the answer to this query. Anyone can write the scan registers, such as a reader
+ * that has not yet noticed that its snapshot was taken over. */
 static bool page_answers(const struct conflation *tracker, const struct conflation_query *query)
 {
 	return READ(tracker, SCAN_FIRST) == query->first && READ(tracker, SCAN_LAST) == query->last
@@ -303,7 +304,8 @@ static bool rank(uint32_t key, uint64_t count, void *context)
 	if (ranking->found < ranking->room)
 		return true;
 
-	/* From here on the hardware leaves out whatever cannot enter the list. Past the largest count nothing can. */
+	/* The list is full, so let the hardware leave out counts that cannot enter it. If the threshold wraps
+	 * to 0, the list holds only the largest possible count, and the scan can end. */
 	ranking->query.min_count = entries[ranking->room - 1].count + 1;
 	return ranking->query.min_count != 0;
 }

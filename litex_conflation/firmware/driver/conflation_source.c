@@ -88,7 +88,7 @@ static enum conflation_result discard(const struct conflation *tracker, const st
 {
 	enum conflation_result result = conflation_take(tracker);
 
-	/* The snapshot is taken first so that a busy tracker's source is left alone. */
+	/* Take the snapshot before touching the source, so that nothing changes if another reader is busy. */
 	if (result)
 		return result;
 	conflation_source_stop(source);

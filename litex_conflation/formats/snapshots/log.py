@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A folder with a file for each interval, in which a repeated interval replaces itself."""
+"""A log: a folder with one file for each interval, or for each snapshot."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from litex_conflation.formats.text.source import FilePath
 
 
 class SnapshotLog:
-    """Names each file after the core's own numbering, which outlives any reader.
+    """Names each file by numbers that the core keeps, so that a new reader carries on where the last one stopped.
 
-    With `clearing` the number is the interval's. A reader that dies between saving and clearing
-    leaves a file that the next one replaces with the same interval, grown; so the files always add
-    up to the stream. Without it, the number is the snapshot's, and each file includes those before.
+    With `clearing`, the number is the interval's. If a reader dies between saving and clearing, the next one
+    reads the same interval, with more events in it, and replaces that file. So the files always add up to
+    the stream. Without `clearing`, the number is the snapshot's, and each file includes those before it.
     """
     def __init__(self, folder: FilePath, *, suffix: str, clearing: bool) -> None:
         self._folder = Path(folder)
@@ -40,7 +40,7 @@ class SnapshotLog:
         assert info is not None
         place = (info.run, info.interval if self._kind == "interval" else info.serial)
         path  = self._folder/f"{info.name}-run{place[0]:03}-{self._kind}{place[1]:06}{self._suffix}"
-        # The numbers start again when the FPGA is reset or loaded, and must not land on older files.
+        # The numbers start again when the FPGA is reset or loaded. Refuse that, or older files would be replaced.
         if place < (self._newest or self._find_newest(info)) or (
             path.exists() and not _includes(histogram, Histogram.load(path))):
             raise ConflationError(f"{self._folder} holds snapshots that {path.name} does not follow, as after "
@@ -56,6 +56,7 @@ class SnapshotLog:
 
 
 def _includes(new: Histogram, old: Histogram) -> bool:
+    """Whether `new` can be a later snapshot of the same interval as `old`."""
     if new.info and old.info and not (
         old.info.start == new.info.start and old.info.events <= new.info.events and old.info.serial <= new.info.serial):
         return False

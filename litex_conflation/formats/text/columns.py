@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Text tables of a key and perhaps a value a row: event files, and histograms saved as CSV."""
+"""Text tables in which each row has a key, and perhaps a value: event files, and histograms saved as CSV."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ _COMMENT         = re.compile(r'"[^"]*"|(?<=[\s\d"])(#|//)')
 
 @dataclass(frozen=True)
 class Quantity:
-    """What a column holds. `too_large` ends the message for a value above `limit`."""
+    """What a column holds. The error for a value above `limit` ends with the words in `too_large`."""
     name:      str
     limit:     int
     too_large: str
@@ -82,7 +82,7 @@ def choose_columns(width: int, headings: list[str], key: Column, value: Column) 
 
 
 class TableReader:
-    """Yields uint64 arrays of keys, and of values or None, a block of lines at a time."""
+    """Iterate over it for a uint64 array of keys and one of values, or None, for each block of lines."""
 
     def __init__(self, source: Source, key: Quantity, value: Quantity, *, key_column: Column = None,
         value_column: Column = None, hex_keys: bool = False, hints: bool = False) -> None:
@@ -98,7 +98,7 @@ class TableReader:
         self._headings: list[str]   = []
         self._width      = 0
         self._first_row  = 0
-        self._total_row  = 0 # The latest row, if it is labelled as a total.
+        self._total_row  = 0 # The line number of the latest row if that is labelled as a total, and else 0.
 
     def __iter__(self) -> Iterator[Chunk]:
         hint = "; give its type with --raw-type" if self._hints else ""
@@ -121,7 +121,7 @@ class TableReader:
     # The title and the header.
 
     def _skip_preamble(self, number: int, block: str) -> tuple[int, str]:
-        """What is left of the block from the first row of data on."""
+        """Skip the title and the header. Returns the line number and the text from the first row of data on."""
         for row, line in content_lines(number, block):
             if not re.search(r"[^-=+_|:\s]", line): # A rule under a header.
                 continue
@@ -136,7 +136,7 @@ class TableReader:
         return number, ""
 
     def _is_data(self, cells: list[str], delimiter: str | None) -> bool:
-        """A row counts as data even if it is bad, so that it is refused and not taken for a title."""
+        """Whether this row is meant as data. An invalid one counts too, so that it is refused and not skipped."""
         if self._preamble and self._names_the_key(self._preamble[-1][1]):
             return True
         key     = self._wanted[0]
@@ -148,6 +148,7 @@ class TableReader:
         return bool(cells) and all(numeric)
 
     def _names_the_key(self, line: str) -> bool:
+        """Whether this line is a header that has the heading of the key's column."""
         cells, delimiter = _cells(line)
         if any(map(looks_numeric, cells)) and self._wanted[0] is None:
             return False
@@ -159,12 +160,13 @@ class TableReader:
             or delimiter is not None and not any(" " in cell for cell in cells))
 
     def _lay_out(self, number: int, cells: list[str], delimiter: str | None, above: str) -> None:
+        """Settle the delimiter, the headings and the columns, from the first row of data and the line `above` it."""
         row, header = self._preamble[-1] if self._preamble else (0, "")
         headings, their_delimiter = _cells(header)
         if self._names_the_key(header) and (len(headings) == 1 or their_delimiter):
             delimiter = their_delimiter or delimiter
         elif len(headings) != len(cells) or (their_delimiter is None) != (delimiter is None) and len(cells) > 1:
-            # That was a title. numpy.savetxt writes its header as a comment.
+            # The line before was only a title. But a comment may be the header: numpy.savetxt writes it so.
             headings = _cells(above.lstrip("# \t"))[0] if above.lstrip().startswith("#") else []
             headings = headings if len(headings) == len(cells) and not any(map(looks_numeric, headings)) else []
         elif len(cells) > 1 and all(map(looks_numeric, headings[1:])) and not headings[0].endswith((":", "=")):
@@ -197,7 +199,7 @@ class TableReader:
     # The rows.
 
     def _parse_plain(self, block: str) -> np.ndarray | None:
-        """The fast way, for a block of nothing but good rows in plain digits. None for any other."""
+        """Parse a block quickly with numpy, if it has only valid rows in plain digits. Returns None otherwise."""
         if self._hex_keys or not block.isascii() or block.isspace():
             return None
         if block.encode().translate(None, b"0123456789 \t\n" + (self._delimiter or "").encode()):
@@ -237,7 +239,7 @@ class TableReader:
         return np.array(values, np.uint64).reshape(-1, len(fields))
 
     def _fit(self, number: int, line: str, cells: list[str]) -> list[str]:
-        """Make a row as wide as the first, if that leaves no doubt about what it means."""
+        """Give a row as many cells as the first row has, if its meaning is clear. Otherwise refuse it."""
         if line.count('"') % 2:
             raise self._error(number, "a quoted cell does not end on its line")
         if len(cells) == 1 and len(other := split_cells(line, find_delimiter(line))) == self._width and (
@@ -264,7 +266,7 @@ def _cells(line: str) -> tuple[list[str], str | None]:
 
 
 def _without_comment(line: str) -> str:
-    """A comment follows a space or a number. In "Channel#" and "http://" there is none."""
+    """Cut a comment off. It must follow a space, a digit or a quote, so "Channel#" and "http://" stay whole."""
     for match in _COMMENT.finditer(line):
         if match[1]:
             return line[:match.start()]

@@ -68,11 +68,11 @@ class CSRMap:
         return self.registers[name]
 
     def read(self, bus: Bus, name: str) -> int:
-        """A register's value. One of several words is not read atomically."""
+        """A register's value. If it has several words, they are not read atomically."""
         return self.read_together(bus, [name])[name]
 
     def read_together(self, bus: Bus, names: Iterable[str]) -> dict[str, int]:
-        """Several registers in one burst, by rising address. Those that lie between are read too."""
+        """Read several registers in one burst, by rising address. The burst also reads any that lie between them."""
         registers = {name: self.register(name) for name in names}
         base      = min(address for address, _ in registers.values())
         end       = max(address + 4*size for address, size in registers.values())

@@ -16,11 +16,11 @@ from litex_conflation.host.errors import BuildMismatchError, CoreError, LinkErro
 from litex_conflation.host.links.bus import Bus
 from litex_conflation.protocol import COUNTS, Command, Refusal, State
 
-ATTEMPTS = 5 # Of a command that left no trace. Over UDP a write can be lost.
+ATTEMPTS = 5 # How often to send a command that has had no effect. Over UDP a write can be lost.
 
 _IDENTIFICATION = ("identity", "version", "config", "engine", "build", "event_clk_freq", "page_address")
-_PLAIN          = ("owner", "run", "interval", "serial", "snapshot_start", "snapshot_events", "snapshot_dropped")
-_CONTROL        = ("identity", "build", "status", "refused", *_PLAIN)
+_NUMBERS        = ("owner", "run", "interval", "serial", "snapshot_start", "snapshot_events", "snapshot_dropped")
+_CONTROL        = ("identity", "build", "status", "refused", *_NUMBERS)
 _SCAN           = ("scan_first", "scan_last", "scan_min")
 
 _FIRST_PAUSE   = 0.001
@@ -29,12 +29,13 @@ _LONGEST_PAUSE = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Poll(Control):
-    """The control registers and the read-out's, from one burst."""
+    """The control registers, the three scan limits, and the fields of `page`, all from one burst."""
     scan: tuple[int, ...]
     page: dict[str, int]
 
 
 class Core:
+    """Access to the registers of the tracker `name`. Making one checks that `csr_map` fits the running design."""
     def __init__(self, bus: Bus, csr_map: CSRMap, name: str | None, timeout: float | None) -> None:
         self.bus     = bus
         self.csr_map = csr_map
@@ -45,7 +46,7 @@ class Core:
     def _identify(self) -> None:
         origin = self.csr_map.origin
         advice = "use the csr.csv of the build that is running"
-        # One word first: in another design, reading these addresses could have side effects.
+        # Read just one word first. If another design is running, reading these addresses could have side effects.
         if (identity := self._read("identity")["identity"]) != protocol.IDENTITY:
             raise BuildMismatchError(
                 f"there is no tracker where {origin} puts '{self.name}' (it reads {identity:#010x}); {advice}")
@@ -76,7 +77,7 @@ class Core:
         return dict(zip(registers, values.values(), strict=True))
 
     def _read_checked(self, *registers: str) -> dict[str, int]:
-        """The control registers and these. A bus time-out reads as all ones, which none of ours can be."""
+        """Read the control registers and these. Try again on all ones, which is how a bus time-out reads."""
         for _ in range(ATTEMPTS):
             values = self._read(*_CONTROL, *registers)
             known  = values["identity"] == protocol.IDENTITY and values["build"] == self.build
@@ -92,7 +93,8 @@ class Core:
             page=protocol.unpack("page", values["page"]))
 
     def status(self) -> Status:
-        # A count's upper word comes first. If it is the same in the next burst, the lower one fits it.
+        # A count's two words are read at different times, upper word first. If the upper word is still the
+        # same in the next burst, there was no carry in between, and the two belong together.
         values = self._read_checked(*COUNTS)
         for _ in range(4*ATTEMPTS):
             again = self._read_checked(*COUNTS)
@@ -107,11 +109,11 @@ class Core:
 
     def set_scan(self, scan: tuple[int, ...], current: tuple[int, ...]) -> None:
         for register, value, old in zip(_SCAN, scan, current, strict=True):
-            if value != old or register == "scan_first": # One write at least, to clear page.valid.
+            if value != old or register == "scan_first": # Always write one, which clears page.valid.
                 self.csr_map.write(self.bus, f"{self.name}_{register}", value)
 
     def wait(self, done: Callable[[Poll], object], what: str, *, limit: float | None = None) -> Poll:
-        """Poll until `done`. Time is the sum of the pauses, so that a simulated bus can keep its own."""
+        """Poll until `done`. The time-out counts the bus's pauses and not real time, so it suits a simulation too."""
         timeout = None if self.timeout is None else min(self.timeout, limit or self.timeout)
         waited  = 0.0
         while not done(poll := self.poll()):
@@ -148,7 +150,7 @@ def _control(values: dict[str, int], *more: str) -> dict:
     status  = protocol.unpack("status",  values["status"])
     refused = protocol.unpack("refused", values["refused"])
     return {
-        **{name: values[name] for name in _PLAIN + more},
+        **{name: values[name] for name in _NUMBERS + more},
         **{name: bool(flag) for name, flag in status.items()},
         "state":   State(status["state"]),
         "refused": refused["count"],

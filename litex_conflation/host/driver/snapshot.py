@@ -29,7 +29,8 @@ class Snapshot:
     """The histogram of accepted events number `start` to `events - 1`, while the core holds it.
 
     It comes from `TrackerDriver.snapshot`, and can be read any number of times inside that block.
-    `info` describes it, and the last read-out; its `saturated` flag is final once that has ended.
+    `info` describes the snapshot, and which part of it was read last. The core may only notice a saturated
+    count while it scans, so `info.saturated` is final only after a read-out.
     """
     def __init__(self, core: Core, token: int, poll: Poll) -> None:
         self._core  = core
@@ -70,7 +71,7 @@ class Snapshot:
         min_count: int = 1) -> list[tuple[int, int]]:
         """The same as `read(...).top(count)`, but most counters never cross the link.
 
-        After each page the core's threshold is raised to the lowest count that is still in the running.
+        After each page, the core's threshold is raised so that it sends only counts that would enter the list.
         """
         first, last, min_count = check_selection(self.info.key_width, first, last, min_count)
         check_range("the number of keys", count, 1, 2**32)
@@ -103,12 +104,14 @@ class Snapshot:
                 "the link or the memory has corrupted them")
 
     def _page(self, scan: tuple[int, int, int]) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Scan with these limits (first, last, min_count). Returns keys, counts, and whether there may be more."""
         core = self._core
         for attempt in range(1, ATTEMPTS + 1):
             core.set_scan(scan, self._poll.scan)
             core.command(Command.SCAN, self._token)
             before = core.wait(lambda poll: not self._check(poll).page["busy"], "a scan to end")
-            # Anyone can write the scan registers, and a reader that has just been ousted may.
+            # Check the scan registers before and after. Anyone can write them, such as a reader that has not yet
+            # noticed that its snapshot was taken over.
             if before.page["valid"] and before.scan == scan:
                 planes = self._read_planes(before.page["planes"], before.page["entries"])
                 after  = self._check(core.poll())
@@ -129,7 +132,7 @@ class Snapshot:
         for plane in range(count if entries else 0):
             address = self._core.page_address + 4*protocol.PAGE_STRIDE*plane
             planes[plane] = self._core.bus.read(address, entries)
-            # All ones is what a bus time-out reads as, but also part of a large count: ask again.
+            # A word of all ones may be a bus time-out, or a part of a large count. Read it again to tell.
             if len(doubtful := np.flatnonzero(planes[plane] == 0xffffffff)):
                 low, high = int(doubtful[0]), int(doubtful[-1]) + 1
                 planes[plane, low:high] &= np.array(self._core.bus.read(address + 4*low, high - low), np.uint64)
@@ -183,6 +186,7 @@ def _decode(planes: np.ndarray, key_width: int) -> Page:
 
 
 def _plausible(keys: np.ndarray, counts: np.ndarray, scan: tuple[int, int, int], counter_width: int, more: int) -> bool:
+    """Whether a scan with these limits can have given this page."""
     first, last, min_count = scan
     if not len(keys):
         return not more

@@ -24,7 +24,7 @@ class CoreConfig:
 
 @dataclass(frozen=True, kw_only=True)
 class Control:
-    """The state, the flags and the snapshot's registers. `refusal` is why the last of `refused` was."""
+    """The state, the flags and the snapshot's registers. `refused` counts commands; `refusal` is the last reason."""
     state:              State
     memory_ready:       bool
     memory_error:       bool

@@ -24,7 +24,7 @@ CORE_TIMEOUT = 3600.0 # A simulation takes many minutes over a large table.
 
 _CALIBRATION_TIMEOUT = 120.0
 _CLEAN_UP_TIMEOUT    = 5.0
-_PASSING             = (State.INITIALISING, State.RELEASING)
+_TRANSIENT_STATES    = (State.INITIALISING, State.RELEASING)
 
 
 class TrackerDriver:
@@ -60,7 +60,7 @@ class TrackerDriver:
                 self._acquire(token, take_over)
             core.command(Command.INIT, token)
             poll = self._settle()
-        self._settle() # The burst that saw the new run may have read the state just before it.
+        self._settle() # Once more: the burst that saw the new run number may have read the state before the INIT.
 
     @contextlib.contextmanager
     def snapshot(self, *, clear: bool = False, take_over: bool = False) -> Iterator[Snapshot]:
@@ -82,23 +82,25 @@ class TrackerDriver:
             raise
 
     def release(self) -> bool:
-        """Release whoever's snapshot is held, and keep its counts. False if there is none."""
+        """Release the held snapshot, whoever owns it, and keep its counts. Returns False if none is held."""
         if not self._core.poll().held:
             return False
         with self.snapshot(take_over=True):
             return True
 
     def _settle(self) -> Poll:
-        return self._core.wait(lambda poll: poll.state not in _PASSING, "the core to end its init or release")
+        return self._core.wait(lambda poll: poll.state not in _TRANSIENT_STATES,
+            "the core to end its init or release")
 
     def _acquire(self, token: int, take_over: bool) -> Poll:
+        """Take or adopt a snapshot for `token`, and return the registers once it is held."""
         core, attempt = self._core, 0
         while True:
             poll = self._settle()
             if poll.owner == token:
                 core.wait(lambda poll: poll.owner != token or poll.state == State.HELD and not poll.page["busy"],
                     "the snapshot's last events to reach the memory")
-                # A burst is not atomic. Only one that starts after HELD was seen is sure to be settled.
+                # Poll again. A burst is not atomic, so only one that starts after HELD has final values.
                 if (poll := core.poll()).owner == token and poll.state == State.HELD:
                     return poll
                 raise BusyError("busy: another reader took the snapshot over")
@@ -117,6 +119,7 @@ class TrackerDriver:
             core.command(command, token)
 
     def _release(self, token: int, clearing: Snapshot | None = None, *, limit: float | None = None) -> None:
+        """Release the snapshot if `token` still owns it. With `clearing`, clear it, and check that this happened."""
         core, attempt = self._core, 0
         command = Command.CLEAR if clearing else Command.RELEASE
         while True:
@@ -137,7 +140,7 @@ class TrackerDriver:
 
 
 def _new_token() -> int:
-    # Not from `random`: two readers that seed it alike would take each other's snapshot for their own.
+    # Not from `random`: two programs that seed it alike would get the same token, and share one snapshot.
     return protocol.TOKEN_HOST + secrets.randbelow(2**28 - protocol.TOKEN_HOST)
 
 

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The way to a SoC's bus: what the driver needs of one, and one that goes through litex_server."""
+"""What the driver needs of a SoC's bus, and a bus that goes through litex_server."""
 
 from __future__ import annotations
 
@@ -18,22 +18,22 @@ if TYPE_CHECKING:
 
 LINK_TIMEOUT = 10.0
 
-_BURST = 255
+_BURST = 255 # The most words in one Etherbone record.
 
-# The litex_server of LiteX 2024.12 looks at its lock every 10 ms, so a client that never rests
-# shuts the others out until they time out.
-_TURN = 0.25
-_REST = 0.012
+# In the litex_server of LiteX 2024.12, a waiting client checks the lock only every 10 ms. So a client that
+# never pauses would shut the others out until they time out. Rest for a little longer than that after each turn.
+_TURN_SECONDS = 0.25
+_REST_SECONDS = 0.012
 
 
 class Bus(Protocol):
     """32-bit words at byte addresses. Accesses happen in order; one that fails raises."""
 
     def read(self, address: int, length: int) -> Sequence[int]:
-        """`length` consecutive words, however many."""
+        """Read `length` consecutive words. There is no limit on `length`."""
 
     def write(self, address: int, words: Sequence[int]) -> None:
-        """Consecutive words. They need only have arrived when the next read returns."""
+        """Write consecutive words. This may return early, but they must have arrived when the next read returns."""
 
     def pause(self, seconds: float) -> None:
         """Let time pass between two polls."""
@@ -42,8 +42,8 @@ class Bus(Protocol):
 class RemoteBus:
     """A `Bus` through litex_server, and a context manager that closes it.
 
-    A time-out or a dropped connection raises `LinkError`, and so does every later access: a late
-    reply must not pass for the answer to another question.
+    A time-out or a dropped connection raises `LinkError`, and so does every later access.
+    Otherwise a late reply could be taken for the answer to the next request.
 
     timeout        Seconds to wait for one reply. None waits for ever.
     address_width  Bits of a bus address, as given to litex_server.
@@ -53,7 +53,7 @@ class RemoteBus:
     """
     def __init__(self, *, host: str = "localhost", port: int = 1234, timeout: float | None = LINK_TIMEOUT,
         address_width: int = 32, csr_base: int = 0) -> None:
-        from litex_conflation.host.links.client import StrictClient  # Loads Migen, which saved files do not need.
+        from litex_conflation.host.links.client import StrictClient  # Imported late: it loads Migen, which is slow.
         check_range("port", port, 1, 65535)
         self.round_trips = 0
         self.words_read  = 0
@@ -75,8 +75,8 @@ class RemoteBus:
         self._client.close()
 
     def read(self, address: int, length: int) -> list[int]:
-        # One request at a time: should this process die with two on their way, the second reply
-        # would fail inside the server's lock, and the server would never answer anyone again.
+        # Send one request at a time. If this process died with two outstanding, the server would fail to
+        # send the second reply while it holds its lock, and would never answer any client again.
         words: list[int] = []
         for offset in range(0, length, _BURST):
             size = min(_BURST, length - offset)
@@ -111,17 +111,17 @@ class RemoteBus:
             self._client.close()
             raise LinkError(self._failure) from None
         except BaseException:
-            # Ctrl-C, with a reply perhaps half read. The clean-up that follows gets a new connection.
+            # After Ctrl-C a reply may be half read. Close, so that the clean-up gets a new connection.
             self._client.close()
             raise
         self._last_access = time.monotonic()
 
     def _take_turns(self) -> None:
         now = time.monotonic()
-        if now - self._last_access >= _REST:
+        if now - self._last_access >= _REST_SECONDS:
             self._turn_start = now
-        elif now - self._turn_start >= _TURN:
-            time.sleep(_REST)
+        elif now - self._turn_start >= _TURN_SECONDS:
+            time.sleep(_REST_SECONDS)
             self._turn_start = time.monotonic()
 
     def _explain(self, error: Exception, connected: bool) -> str:

@@ -14,7 +14,7 @@ class StrictClient(RemoteClient):
     """Raises `OSError` on a time-out, a closed connection, or a peer that is not litex_server."""
 
     def __init__(self, host: str, port: int, *, timeout: float | None, address_width: int, csr_base: int) -> None:
-        # The base class's constructor would parse any csr.csv that lies in the working directory.
+        # The base class's constructor is not called: it would parse any csr.csv that lies in the working directory.
         self.host                  = host
         self.port                  = port
         self.timeout               = timeout
@@ -47,7 +47,7 @@ class StrictClient(RemoteClient):
 
 
 class _StrictReader:
-    """The base class reports the end of the connection just as it does a time-out."""
+    """A socket that raises when the peer closes it. RemoteClient would report that in the same way as a time-out."""
 
     def __init__(self, connection: socket.socket) -> None:
         self._connection = connection

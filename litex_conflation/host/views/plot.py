@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Pictures of a histogram. Their cost follows the counters that are not zero, not the key space."""
+"""Pictures of a histogram. Time and memory depend on the number of non-zero counters, not on the key width."""
 
 from __future__ import annotations
 
@@ -100,13 +100,13 @@ def _use_log(scale: str, values: np.ndarray) -> bool:
 
 
 def _group_size(span: int, most: int) -> int:
-    """A power of two, so that groups line up with the fields of a key."""
+    """How many keys to group, for at most `most` groups. A power of two, so that groups line up with bit fields."""
     return 1 << max(math.ceil(math.log2(span/most)), 0)
 
 # Count by key -------------------------------------------------------------------------------------
 
 def key_columns(histogram: Histogram, first: int, last: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """The keys in a column; the columns' edges; and each column's highest count and mean count."""
+    """Returns the number of keys in a column, the columns' edges, and each column's highest and mean count."""
     size    = _group_size(last - first + 1, MAX_COLUMNS)
     number  = last//size - first//size + 1
     edges   = np.clip((first//size + np.arange(number + 1))*size, first, last + 1)
@@ -207,7 +207,7 @@ def _draw_top(axes: Axes, best: list[tuple[int, int]], label: Label, scale: str)
 
 
 def image_cells(histogram: Histogram, row_length: int) -> tuple[np.ndarray, list[int], list[int]]:
-    """The occupied part of the plane as sums by [y, x]; its lowest x and y; and a cell's size in each."""
+    """Returns the occupied part of the image as sums by [y, x], its lowest x and y, and a cell's width and height."""
     y, x = np.divmod(histogram.keys.astype(np.int64), row_length)
     sizes   = [_group_size(int(np.ptp(values)) + 1, MAX_CELLS) for values in (x, y)]
     origins = [int(values.min())//size*size for values, size in zip((x, y), sizes, strict=True)]

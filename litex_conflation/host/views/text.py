@@ -15,7 +15,7 @@ from litex_conflation.formats.snapshots.info import SnapshotInfo, describe_fault
 from litex_conflation.host.driver.status import CoreConfig, Status
 from litex_conflation.protocol import COUNTS, State
 
-_NOTICEABLE = 0.01 # The share of waiting or dropped events from which the core is the limit.
+_NOTICEABLE = 0.01 # If this share of the offered events waits or is dropped, the memory is called the limit.
 
 
 def metric(value: float, unit: str = "") -> str:
@@ -88,7 +88,11 @@ def describe_state(status: Status) -> str:
 
 
 def status_rows(status: Status, before: Status, config: CoreConfig) -> list[tuple[str, str]]:
-    """`before` is from a moment ago. If no event has come since, the rate's limit is judged from init on."""
+    """What the `status` command prints, as pairs of a label and a text.
+
+    `before` is a reading from a moment ago, which gives the present rate and what limits it. If no event
+    has come since then, the limit is judged over the whole time since init.
+    """
     state   = describe_state(status)
     cleared = f", of which {status.snapshot_start:,} were cleared" if status.snapshot_start else ""
     if status.held:

@@ -35,7 +35,7 @@ _HISTORY = 30
 
 
 class Watcher:
-    """Rates are by the core's own clock, so a slow link or a slow simulation does not bend them."""
+    """The state of `watch`. Rates are measured by the core's clock, so a slow link or simulation does not skew them."""
 
     def __init__(self, tracker: TrackerDriver, *, count: int, names: Mapping[int, str], hex_keys: bool,
         log: SnapshotLog | None, clear: bool, take_over: bool) -> None:
@@ -52,7 +52,7 @@ class Watcher:
         self._best: list[tuple[int, int]] = []
         self._info: SnapshotInfo | None   = None
         self._note      = ""
-        self._saturated = False # In any interval so far: a clear must not hide it after one frame.
+        self._saturated = False # In any interval so far. Otherwise a clear would hide the warning after one frame.
 
     def update(self) -> bool:
         """Read the core once. False if there was no snapshot to be had."""
@@ -66,7 +66,7 @@ class Watcher:
         return taken
 
     def _read(self) -> bool:
-        # Only the first round takes over. After that, a holder is alive and must be left alone.
+        # Only the first round takes over. Whoever holds a snapshot after that is alive, and must be left alone.
         take_over, self._take_over = self._take_over, False
         try:
             with self._tracker.snapshot(clear=self._clear, take_over=take_over) as snapshot:
@@ -84,7 +84,7 @@ class Watcher:
         return True
 
     def _threshold(self, snapshot: Snapshot) -> int:
-        """Counts only grow within an interval, so the last round's lowest still lets enough through."""
+        """The lowest count worth reading. Counts only grow within an interval, so the last list's lowest will do."""
         old, new = self._info, snapshot.info
         same     = old and (old.run, old.interval) == (new.run, new.interval) and old.serial <= new.serial
         return self._best[-1][1] if same and len(self._best) == self._count else 1

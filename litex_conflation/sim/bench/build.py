@@ -32,7 +32,7 @@ _FLAGS   = [
 
 
 class BenchSoC(SoCMini):
-    """No CPU: the harness is the bus's only master, and drives every clock."""
+    """A SoC without a CPU. The C++ harness is the only master of its bus, and drives every clock."""
     mem_map = SoCMini.mem_map | {"main_ram": 0x4000_0000, "tracker_page": 0x1000_0000}
 
     def __init__(self, system: System) -> None:
@@ -51,7 +51,7 @@ class BenchSoC(SoCMini):
             self.comb += [domain.clk.eq(platform.request(f"{name}_clk")), domain.rst.eq(reset)]
 
         pads, bus = platform.request("bus"), wishbone.Interface(data_width=32, address_width=32, addressing="word")
-        # Verilator evaluates all logic that an input reaches twice more in each clock, so none does.
+        # Register the inputs. Verilator evaluates any logic that depends on an input twice more in each clock.
         self.sync += [
             [getattr(bus, name).eq(getattr(pads, name)) for name in ("adr", "dat_w", "we")],
             bus.stb.eq(pads.stb & ~bus.ack),
@@ -67,7 +67,7 @@ class BenchSoC(SoCMini):
 
 
 def build_bench(system: System) -> tuple[Path, Path]:
-    """The folder with the Verilog and csr.csv, and the library. Both are cached."""
+    """Returns the folder that has the Verilog and csr.csv, and the compiled library. Both are cached."""
     require_verilator()
 
     def generate(folder: Path) -> None:

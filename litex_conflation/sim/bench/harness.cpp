@@ -31,8 +31,9 @@ struct Bench {
     Clock            clocks[3] = {{&top.sys_clk, 0, 0}, {&top.event_clk, 0, 0}, {&top.rldram3_clk, 0, 0}};
     uint64_t         cycles    = 0;
 
-    // Goes from one rising edge to the next, through the next one of `sys`. Nothing happens on a
-    // falling edge, so one costs an evaluation only if the same clock rises twice in a row.
+    // Simulates the rising edges of all the clocks in order, up to and including the next one of `sys`.
+    // The design does nothing on a falling edge, so a clock is lowered together with the next rising
+    // edge of another. Only when the same clock rises twice in a row does that need its own evaluation.
     bool tick() {
         for (bool sys_rose = false; !sys_rose;) {
             int64_t step = clocks[SYS].due;

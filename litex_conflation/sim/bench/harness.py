@@ -18,16 +18,18 @@ from litex_conflation.sim.bench.build import CLOCKS, build_bench
 from litex_conflation.sim.streams.spool import Spool
 from litex_conflation.sim.system import System
 
-_CLOCKS_PER_SECOND = 250_000 # What a driver's pause is worth. Its time-outs thereby become watchdogs.
-_FAILURES          = {1: "a model ended the simulation", 2: "a bus access was never acknowledged"}
+# The clocks to run for each second that a driver pauses. The driver's time-outs thus become watchdogs.
+_CLOCKS_PER_SECOND = 250_000
+
+_FAILURES = {1: "a model ended the simulation", 2: "a bus access was never acknowledged"}
 
 
 class Bench:
-    """A `host.Bus` whose accesses and pauses run the clocks. Use it as a context manager.
+    """A `host.Bus` to a simulated tracker. Clocks run only during an access or a pause. Use it in a `with` block.
 
         with temporary_spool([(keys, None)]) as spool, Bench(System(config, "ideal"), spool) as bench:
             bench.driver.init()
-            bench.csr_map.write(bench, "rig_start", 1)
+            Replay(bench.driver).start()
 
     Events always have their own clock, so that one build serves any ratio: see `set_clock`.
     `cycles` counts system clocks. `folder` holds the Verilog and csr.csv.
@@ -58,14 +60,14 @@ class Bench:
         return self._library.bench_cycles(self._handle)
 
     def set_clock(self, name: str, frequency: float) -> None:
-        """Change a clock from now on. 0 stops any but `sys`."""
+        """Change a clock's frequency from now on. 0 stops the clock, which `sys` does not allow."""
         self._frequencies[name] = frequency
         period = round(1e15/frequency) if frequency else 0
         self._library.bench_set_period(self._handle, CLOCKS.index(name), ctypes.c_int64(period))
 
     @contextlib.contextmanager
     def without_events(self) -> Iterator[None]:
-        """Slow the event clock down, to simulate a large table's init or read-out sooner."""
+        """Slow the event clock down while no events move. A large table's init or read-out then simulates faster."""
         frequency = self._frequencies["event"]
         self.set_clock("event", min(frequency, self._frequencies["sys"]/16))
         yield

@@ -18,7 +18,7 @@ from litex_conflation.memory.port import MemoryPort
 
 
 class NoQueue(LiteXModule):
-    """The queue's interface with nothing behind it: every event is an update."""
+    """Has the ports of `ConflationQueue`, but merges nothing: every event leaves at once as an update."""
     latency = 1
 
     def __init__(self, config: Config, *, with_bubbles: bool) -> None:
@@ -64,8 +64,9 @@ class StallGuard(Guard):
 class BloomGuard(Guard):
     """Keeps the keys in flight in a counting Bloom filter, and waits on a possible hit.
 
-    There are two hashes, with a table each for each cell, of 16 counters for every operation that can
-    be in flight. A counter is the difference of two RAMs, so a key can enter as another leaves.
+    There are two hashes, and each has one table for each cell of a word. A table has 16 counters for every
+    operation that can be in flight. It is made of two RAMs, which count the keys that have entered and those
+    that have left, so that one key can enter in the same clock as another leaves.
     """
     def __init__(self, config: Config, port: MemoryPort) -> None:
         super().__init__(config, port)

@@ -31,7 +31,8 @@ def widest_key(config: Config, memory: str) -> int:
 def add_dram(soc: LiteXSoC, config: Config, memory: str, *, clk_freq: float, l2_cache_size: int) -> None:
     """LiteDRAM's controller on its own PHY model: the VCU118's DDR4, or the ULX3S's SDRAM."""
     if memory == "ddr4":
-        # Fewer rows change no timing, and save gigabytes of RAM. A10 needs eleven address bits.
+        # Model only the rows that are needed. That changes no timing, and saves gigabytes of RAM. There are
+        # at least 2048, because the controller needs address pin A10.
         row_bytes = EDY4016A.nbanks*EDY4016A.ncols*8
         part      = type("EDY4016A", (EDY4016A,), {"nrows": max(2*table_bytes(config)//row_bytes, 2048)})
         module, data_width = part(clk_freq, "1:4"), 64
@@ -65,7 +66,7 @@ class IdealMemory(MemoryPort):
     """A read and a write on every clock, with latencies and random stalls that CSRs set.
 
     A read takes its data when it is accepted, and a write lands only at the end of its latency: the
-    worst case for a hazard. Words never written read as all ones.
+    worst case for a hazard. Words never written read as all ones, because the RAM holds the data inverted.
     """
     def __init__(self, config: Config) -> None:
         super().__init__(config, depth=max(256, 1 << config.schedule.gap.bit_length()))

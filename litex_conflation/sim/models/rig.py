@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The simulation's instruments: a source that replays a file, an alarm and a stopwatch."""
+"""The rig around a simulated tracker: it replays the events, triggers snapshots, and times the run."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
@@ -15,7 +15,7 @@ from litex_conflation.tracker import Tracker
 class Rig(LiteXModule):
     """Replays the spool onto `source`, in `clock_domain`, and measures what `tracker` makes of it.
 
-    It exists only in simulation, where signals can cross clocks as they are.
+    It exists only in simulation, so its signals cross between the clocks without synchronisers.
     """
     def __init__(self, tracker: Tracker, *, clock_domain: str) -> None:
         self.source = source = stream.Endpoint(event_layout(tracker.config))
@@ -30,7 +30,7 @@ class Rig(LiteXModule):
 
         sync = getattr(self.sync, clock_domain)
 
-        asked, started, done = (Signal(reset_less=True) for _ in range(3)) # The replay outlasts a reset.
+        asked, started, done = (Signal(reset_less=True) for _ in range(3)) # A replay goes on through a reset.
         starting    = asked != started
         key, weight = Signal(32), Signal(32)
         self.sync += If(self.start.re, asked.eq(~asked))

@@ -3,8 +3,8 @@
 
 """From a simulated SoC to something that `Simulation` can run.
 
-Four steps are cached apart: the C library, the rest of the software, Verilator's work, and for a
-`System` the Verilog itself.
+Four results are cached, each on its own: the C library, the rest of the software, the compiled simulator,
+and, for a `System`, the Verilog.
 """
 
 import contextlib
@@ -64,7 +64,7 @@ def build_system(system: System, output_dir: str | Path, *, flags: Flags | Seque
     key    = cache.digest(system, chosen.identity, cache.PACKAGE, cache.gateware_digest(*chosen.files))
 
     def generate(folder: Path) -> None:
-        # A bare SoC shows within a second whether its CPU can be had and compiled for.
+        # Try a bare SoC first. That shows within a second whether the CPU and a compiler for it are installed.
         with _captured(folder/"litex.log"):
             require_compiler(SimulatedSoC(**chosen.soc).cpu)
         _generate(lambda: TrackerSoC(system, **chosen.soc), folder, chosen.simulator)
@@ -84,7 +84,7 @@ def _prepare(output_dir: str | Path) -> Path:
 
 
 def _generate(make_soc: Callable[[], SimulatedSoC], folder: Path, options: SimulatorOptions) -> None:
-    # Not in `folder` itself, whose path LiteX's master refuses if it has a space.
+    # Build in a temporary folder, because LiteX's master refuses an output path that has a space in it.
     with BuildDir() as build_dir, _captured(folder/"litex.log"):
         with step("Elaborating the SoC"):
             soc = make_soc()
@@ -116,7 +116,7 @@ def _generate(make_soc: Callable[[], SimulatedSoC], folder: Path, options: Simul
 
 
 class _Builder(FirmwareBuilder):
-    """Shows the last of its steps too, which LiteX runs as soon as the ROM is filled."""
+    """Also shows progress while LiteX writes the Verilog. That has no hook of its own, but follows the ROM's."""
     def build(self, **kwargs: object) -> object:
         with contextlib.ExitStack() as self._steps:
             return super().build(**kwargs)

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The far end of a simulated SoC's UART."""
+"""The terminal on a simulated SoC's UART."""
 
 import contextlib
 import os
@@ -18,7 +18,7 @@ from litex_conflation.common import ConflationError
 
 PROMPT = r"(?m)^\w+> \Z"
 
-_PATIENCE = 3600.0 # The firmware's start includes a pass over the table.
+_TIMEOUT = 3600.0 # Seconds. It is long because the firmware zeroes the whole table when it starts.
 
 
 class Console:
@@ -34,10 +34,10 @@ class Console:
         self._read_to   = 0
 
     def write(self, text: str | bytes) -> None:
-        with contextlib.suppress(ConnectionError): # The next read says why.
+        with contextlib.suppress(ConnectionError): # The next read will report why the simulator has gone.
             self._link.sendall(text.encode() if isinstance(text, str) else text)
 
-    def expect(self, pattern: str = PROMPT, *, timeout: float = _PATIENCE) -> str:
+    def expect(self, pattern: str = PROMPT, *, timeout: float = _TIMEOUT) -> str:
         """Wait for a regular expression. Returns what came since the last call, up to the match."""
         deadline = time.monotonic() + timeout
         while not (match := re.search(pattern, unread := self.transcript[self._read_to:])):
@@ -47,7 +47,7 @@ class Console:
         self._read_to += match.end()
         return unread[:match.start()]
 
-    def command(self, line: str, *, timeout: float = _PATIENCE) -> str:
+    def command(self, line: str, *, timeout: float = _TIMEOUT) -> str:
         """Run one command. Returns its output, without the echo and the prompt."""
         self.write(line + "\n")
         return self.expect(timeout=timeout).partition("\n")[2]
@@ -60,7 +60,7 @@ class Console:
             print(self.transcript[self.transcript.rfind("\n", 0, self._read_to) + 1:], end="", flush=True)
             ready = True
             while True:
-                # A line at a time: the firmware keeps little of what is typed while it works.
+                # Send a line only at the prompt. The firmware buffers just a few characters while it works.
                 if ready and typed:
                     line, newline, typed = typed.partition(b"\n")
                     self.write(line + newline)

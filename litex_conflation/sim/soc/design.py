@@ -31,7 +31,7 @@ class SimulatedSoC(SimSoC):
         self.links  = ["serial"]
 
         self.sys_clk_freq = int(self.clocks["sys"]) # SimSoC has no parameter for it.
-        if "clk_freq" in vars(self):                # A copy in LiteX 2024.12, and read-only in later ones.
+        if "clk_freq" in vars(self):                # LiteX 2024.12 keeps a copy. Later versions have a property.
             self.clk_freq = self.sys_clk_freq
         self.add_config("CLOCK_FREQUENCY", self.sys_clk_freq, check_duplicate=False)
         for name in self.clocks:

@@ -22,7 +22,8 @@ from litex.tools.litex_sim import sim_args
 from litex_conflation.common import UsageError, check_range
 from litex_conflation.sim.soc.simulator import SimulatorOptions
 
-# litex_sim's own flags and Verilator's are refused unless they are listed here. The SoC's are passed on.
+# Of litex_sim's own flags and Verilator's, only these are accepted. LiteX's general SoC flags are all passed on,
+# unless `_REASONS` refuses them.
 _PASSED_ON = ("sim_debug", "with_analyzer", "with_gpio")
 _HONOURED  = (*_PASSED_ON, *vars(SimulatorOptions()), "gtkwave_savefile", "non_interactive")
 
@@ -43,7 +44,10 @@ class _Parser(argparse.ArgumentParser):
 
 @dataclass(frozen=True, kw_only=True)
 class Flags:
-    """`soc` are arguments of `SimSoC`. The design changes only with `identity` and the contents of `files`."""
+    """Parsed flags. `soc` holds arguments for `SimSoC`.
+
+    The build cache needs to know what affects the design. That is `identity`, and the contents of `files`.
+    """
     soc:         dict[str, Any]
     simulator:   SimulatorOptions
     interactive: bool

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""LiteX's litex_server as a child that ends when its standard input does, however its parent dies."""
+"""Runs LiteX's litex_server until its standard input closes. So it ends with its parent, even if that is killed."""
 
 import os
 import threading

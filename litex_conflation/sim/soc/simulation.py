@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A running simulated SoC: the simulator and litex_server, from their start to their certain end."""
+"""A running simulated SoC: starting the simulator and litex_server, and making sure that both end."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 
-# Typed characters come no faster than the firmware can echo them, as over a real UART.
+# Idle clocks after each typed character, so that the firmware has time to echo it, as over a real UART.
 _CONSOLE_GAP = 1000
 _BIOS_PROMPT = r"litex(\x1b\[0m)?> "
 
@@ -72,15 +72,15 @@ class Simulation:
         self._ready    = ready
 
     def __enter__(self) -> Simulation:
-        # Closed here if the start fails, and otherwise at the end of the block.
+        # The stack is unwound here if the start fails, and otherwise in `__exit__`.
         with contextlib.ExitStack() as self._stack, step("Booting the SoC"):
             free_port(self.port)
             bridge, serial_port = os.openpty()
-            self._stack.callback(os.close, serial_port) # Without it, the bridge would read as hung up.
+            self._stack.callback(os.close, serial_port) # Keep it open until then, or the bridge would see a hang-up.
             tty.setraw(serial_port)
             self._serial_port = os.ttyname(serial_port)
 
-            # The simulator reads its folder only while it starts, so a kill leaves no files either.
+            # The simulator needs its folder only while it starts. Remove it right after, so a kill leaves no files.
             with open(bridge, "rb"), tempfile.TemporaryDirectory(prefix="litex_conflation-") as folder:
                 self._start_simulator(Path(folder), bridge)
                 self.console = Console(self.links.pop("serial"), self.check)
@@ -96,11 +96,11 @@ class Simulation:
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         with self._stack:
             if isinstance(error, LinkError):
-                self.check() # A child's own last words say more than "no reply".
+                self.check() # If a child has died, its own message says more than "no reply".
 
     @contextlib.contextmanager
     def connect(self, **options: Any) -> Iterator[TrackerDriver]:
-        """`litex_conflation.host.connect` to this simulation, with patience for a busy computer."""
+        """`litex_conflation.host.connect` to this simulation, with a longer time-out for a busy computer."""
         with connect(host=LOOPBACK, port=self.port, csr_csv=self.csr_csv, **{"link_timeout": 60, **options}) as driver:
             yield driver
 
@@ -117,7 +117,7 @@ class Simulation:
         while True:
             self.check()
             with contextlib.suppress(ConnectionError), socket.create_connection((LOOPBACK, self.port)) as probe:
-                probe.recv(128) # Its greeting. To leave that unread would reset the connection.
+                probe.recv(128) # Read its greeting. Closing with that unread would reset the connection.
                 return
             time.sleep(0.05)
 
@@ -142,7 +142,7 @@ class Simulation:
     def _start_simulator(self, folder: Path, bridge: int) -> None:
         build = self.build
         if build.waveform:
-            # The simulator writes it where it runs. A link would not do: the FST writer replaces one.
+            # The waveform goes to the simulator's working folder. A symlink would not do: the FST writer replaces it.
             folder = build.waveform.parent
         else:
             for file in (build.folder/"gateware").glob("*.init"):
@@ -174,7 +174,7 @@ class Simulation:
 
 
 def _stop(child: subprocess.Popen) -> None:
-    child.kill() # Does nothing to one that has been waited for, whose number may be another's by now.
+    child.kill() # Safe if it has already been waited for: Popen then sends nothing to its old process id.
     child.wait()
 
 

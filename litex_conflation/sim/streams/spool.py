@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""An event stream on disk, where the simulator replays it from and numpy counts it."""
+"""The spool: a file of events, which the simulator replays and numpy counts."""
 
 import contextlib
 import tempfile

@@ -4,8 +4,8 @@
 // The user interface of Xilinx's RLDRAM 3 controller at burst length 2, with the memory behind it.
 //
 // Each user clock runs four memory clocks, and each of those can execute one slot, in order. A slot
-// waits for its bank's tRC, for a bus turnaround and for refresh. A reply comes in the lane of the
-// memory clock that executed it, so any wait shifts the lanes. Words never written read as all ones.
+// waits for its bank's tRC, for a bus turnaround and for refresh. A reply comes in the slot of the
+// memory clock that executed it, so a wait shifts it. Words never written read as all ones.
 //
 // TURNAROUND and REFRESH_PAUSE are fitted to the paper's measurements, which level off at two thirds
 // of the slots. The cause of that loss is not published; here refresh carries all of it. FIFO_DEPTH

@@ -1,8 +1,8 @@
 // This file is part of litex_conflation.
 // SPDX-License-Identifier: BSD-2-Clause
 
-// Stands in for veril.cpp of LiteX's simulator when no waveform is wanted. That of LiteX 2024.12
-// needs a model with tracing, which takes twice as long to compile, and flushes a file at every step.
+// Replaces the veril.cpp of LiteX's simulator when no waveform is wanted. In LiteX 2024.12 that file needs
+// a model with tracing, which takes twice as long to compile, and it flushes a file at every step.
 
 #include <cstdint>
 
