@@ -36,6 +36,7 @@ test-full: lint
 bench: setup
 	$(BIN)/python -m bench.rates $(TRACES)
 	$(BIN)/python -m bench.speed
+	$(BIN)/python -m bench.picture
 
 # Packages whose latest release has dropped Python 3.10 are left free, or locked only on later Pythons.
 lock:

@@ -87,12 +87,12 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("backpressure",  24, 1, "1: the source waits. 0: events that find no room are dropped."),
     ),
     "engine": (
-        Field("kind",  0,  8, "What resolves hazards: " + ", ".join(f"{i} {e}" for i, e in enumerate(ENGINES)) + "."),
-        Field("depth", 8, 16, "Slots over which equal keys merge."),
+        Field("kind",  0,  8, "The kind of queue: " + ", ".join(f"{i} {e}" for i, e in enumerate(ENGINES)) + "."),
+        Field("depth", 8, 16, "Event clocks over which equal keys merge."),
     ),
     "command": (
         Field("opcode", 0,  4, _values(Command) + "."),
-        Field("token",  4, 28, "Who is asking; never 0."),
+        Field("token",  4, 28, "A number that names the reader; never 0."),
     ),
     "status": (
         Field("state",        0, 3, _values(State) + "."),
@@ -107,9 +107,9 @@ FIELDS: dict[str, tuple[Field, ...]] = {
     ),
     "page": (
         Field("entries",  0, 11, "Entries in the page, by rising key."),
-        Field("planes",  12,  2, "Planes that hold a set bit. The others need not be read."),
+        Field("planes",  12,  2, "How many of the page's planes must be read. The others are all zeros."),
         Field("busy",    16,  1, "A scan is running."),
-        Field("valid",   17,  1, "The page answers the scan registers as they are now."),
+        Field("valid",   17,  1, "The page is the result for the scan registers as they are now."),
         Field("more",    18,  1, "The page filled up. Scan again from its last key plus one."),
     ),
 }

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from litex_conflation.cli.main import main, make_parser
+from litex_conflation.cli.main import main
 from litex_conflation.formats.events import read_events
 from litex_conflation.host import Histogram, LinkError, RemoteBus
 from test.helpers.host import LOSSY, PLAIN, Server, counted, replay, started
@@ -189,12 +189,9 @@ def test_the_manual(run, tmp_path, monkeypatch):
     exec(code.replace("build/sim", str(run.bench.folder)), variables := {})
     assert np.array_equal(variables["dense"], np.bincount(KEYS))
 
-    Path("z.npz").write_bytes(Path("h.npz").read_bytes()) # In place of the long simulation.
     for line in "".join(code_blocks("docs/host.md", "sh")).splitlines():
         _, name, *options = shlex.split(line, comments=True)
-        if name == "bench":
-            make_parser().parse_args([name, *options])
-        elif name == "plot":
+        if name == "plot":
             assert main([name, *options]) == 0
         else:
             run(name, *options, *run.server.options, *["--rounds", 1]*(name == "watch"))

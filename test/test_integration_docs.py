@@ -40,4 +40,4 @@ def test_every_parameter_is_listed():
     table  = (ROOT/PAGE).read_text(encoding="utf-8").split("## Parameters")[1].split("##")[0]
     listed = {name for row in re.findall(r"(?m)^\| (`.*?) \|", table) for name in re.findall(r"\w+", row)}
     taken  = {*inspect.signature(add_tracker).parameters, *(field.name for field in dataclasses.fields(Config))}
-    assert listed == taken - {"soc", "config", "engine"} # `engine` is for the bench's baselines.
+    assert listed == taken - {"soc", "config"}

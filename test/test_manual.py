@@ -4,10 +4,11 @@
 """The manual's links lead somewhere, and its commands and host examples run.
 
 Commands that would build get options appended that make the core small, and so share the tests' builds.
+Host commands get only the port, since the default one may be in use.
 """
 
 import re
-import shlex
+import shutil
 
 import numpy as np
 import pytest
@@ -15,21 +16,12 @@ import pytest
 from litex_conflation.cli.main import make_parser
 from litex_conflation.host import Histogram
 from test.helpers.commands import command
-from test.helpers.manual import code_blocks, run_example
+from test.helpers.manual import HOST_COMMANDS, code_blocks, commands, run_example, text
 from test.helpers.paths import ROOT
 from test.helpers.soc import SOC_OPTIONS, replay
 
 PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT/"docs").glob("*.md"))]
-HOST  = ("status", "init", "snapshot", "top", "watch", "release")
 KEYS  = np.arange(3000)**2 % 4093
-
-
-def text(page):
-    return (ROOT/page).read_text(encoding="utf-8")
-
-
-def commands(page):
-    return [shlex.split(line, comments=True) for line in re.findall(r"(?m)^ *litex_conflation (\w.*)", text(page))]
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -49,10 +41,14 @@ def test_commands(page, soc, tmp_path):
     for name in ("trace.txt", "my_trace.csv"):
         np.savetxt(tmp_path/name, KEYS, "%d")
     (tmp_path/"names.csv").write_text("1,one\n")
+    (tmp_path/"build").mkdir()
+    for folder in ("sim", "radiona_ulx3s"): # Where `sim --serve` and the board's target leave their csr.csv.
+        (tmp_path/"build"/folder).mkdir()
+        shutil.copy(soc.csr_csv, tmp_path/"build"/folder)
     for words in commands(page):
         make_parser().parse_args(words)
-        if words[0] in HOST:
-            words += ["--port", str(soc.port), "--csr-csv", str(soc.csr_csv)] + ["--rounds", "1"]*(words[0] == "watch")
+        if words[0] in HOST_COMMANDS:
+            words += ["--port", str(soc.port)] + ["--rounds", "1"]*(words[0] == "watch")
         elif words[0] == "bench":
             words += [*SOC_OPTIONS, "--event-clk-freq", "125e6"] + ["--count", "5000"]*("--events" not in words)
         elif words[0] == "sim":

@@ -17,8 +17,10 @@ from pathlib import Path
 import pytest
 
 from litex_conflation.common import ToolError
-from litex_conflation.host import LinkError, connect
-from test.helpers.commands import SIM
+from litex_conflation.host import Histogram, LinkError, connect
+from litex_conflation.sim.streams.replay import Replay
+from test.helpers.commands import SIM, command
+from test.helpers.manual import HOST_COMMANDS, commands
 from test.helpers.soc import SOC_OPTIONS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="inspects processes through /proc")
@@ -129,6 +131,19 @@ def test_results_are_written_before_serving(serve, tmp_path):
     assert (tmp_path/"h.csv").read_text() == "key,count\n0,1\n1,1\n2,1\n"
     with served.connect() as tracker:
         assert tracker.status().events == 3
+
+
+def test_the_readmes_host_commands_read_its_simulation(serve, tmp_path):
+    """As typed, but on a free port and with a short queue."""
+    (_, *options), = (words for words in commands("README.md") if "--serve" in words)
+    served = serve(*options, "--count", "3000")
+    with served.connect() as tracker:
+        Replay(tracker).wait()
+    readers = [words for words in commands("README.md") if words[0] in HOST_COMMANDS]
+    for words in readers:
+        result = command(*words, "--port", served.port, *["--rounds", 1]*(words[0] == "watch"), cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+    assert len(readers) == 3 and Histogram.load(tmp_path/"interval.npz").total == 3000
 
 
 def test_ctrl_c_on_a_terminal_restores_it(serve):

@@ -65,7 +65,7 @@ class Registers(LiteXModule):
         self._status("dropped", "Events dropped since the last INIT began, or since reset for the first.", 64)
         self._status("merged",  "Events that joined another one and so needed no memory access.", 64)
         self._status("clocks",  "Event clocks since INIT ended.", 64)
-        self._status("stalls",  "Those of the event clocks in which an event had to wait.", 64)
+        self._status("stalls",  "Event clocks in which an event had to wait.", 64)
         self._status("reads",   "Memory words read for updates.", 64)
         self._status("writes",  "Memory words written for updates.", 64)
 
