@@ -133,7 +133,7 @@ class FlowCounterSoC(SimulatedSoC):
         self.replay = Replay(self.add_link("wire").source)
         self.meter  = FlowMeter()
 
-        # A wire cannot wait, so the tracker must not push back. It would count what it dropped.
+        # A wire cannot wait, so the tracker must not push back. Any lost event counts as dropped.
         sink = add_tracker(self, name="flows", key_width=16, weight_width=16, memory="onchip", with_backpressure=False)
         self.comb += [
             self.replay.source.connect(self.meter.sink),

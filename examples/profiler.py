@@ -28,12 +28,12 @@ LOOK_AHEAD = 2  # Words that the CPU fetches beyond a branch that it takes.
 
 class ProfiledSoC(SimulatedSoC):
     def __init__(self, workload: Path) -> None:
-        # This variant has no instruction cache, so every fetch shows on its bus. It can fetch
-        # without a pause, and would then keep a shared bus from the host.
+        # This variant has no instruction cache, so every fetch shows on its bus. It can fetch in
+        # every clock, which would lock the host out of a shared bus, so use a crossbar.
         SimulatedSoC.__init__(self, cpu_variant="minimal", bus_interconnect="crossbar")
         add_firmware(self, sources=[HERE/"profiler_main.c", workload], size=4*2**KEY_WIDTH)
 
-        # The CPU must not be slowed, so the tracker cannot push back. It would count what it dropped.
+        # The CPU must not be slowed, so the tracker cannot push back. Any lost event counts as dropped.
         sink = add_tracker(self, key_width=KEY_WIDTH, memory="onchip", with_backpressure=False)
 
         fetch  = self.cpu.ibus

@@ -129,7 +129,7 @@ class Region:
 
 
 class _TableRegion(Region):
-    """Words a memory's limits as the options that the user can change."""
+    """A region whose errors speak of key bits and count bits, which the user can change, instead of cells."""
     def _describe_index_limit(self, most: int) -> str:
         return f"keys of up to {most} bits, not {self.index_width}"
 

@@ -1,4 +1,4 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Keeps programs running that were written against an earlier release. No other module may import from here."""
+"""Keeps programs running that were written against an earlier release. Only the top `__init__` imports it."""

@@ -55,7 +55,7 @@ class Platform(xilinx_vcu118.Platform):
             super().add_platform_command(command, **signals)
 
     def add_crossing_constraints(self, *clocks: tuple[Signal, float]) -> None:
-        """Declare two clocks, each with its frequency, unrelated, and bound every path between them.
+        """Limit every path between these clocks to the shorter period. Give each as (signal, frequency).
 
         A false path would leave the delays free. But a FIFO works only if the bits of a Gray pointer
         arrive within one period of each other, and if its data arrives before the pointer has been

@@ -149,7 +149,7 @@ def run_snapshot(args: argparse.Namespace) -> None:
                 else:
                     write_csv(sys.stdout.buffer, pages)
                     sys.stdout.flush()
-            # Print this before the clear. A CSV has no room for the interval and the flags, so it is their only record.
+            # Print this before the clear. A CSV stores no interval and no flags, so this is their only record.
             print(f"{describe_snapshot(snapshot.info)}; {plural(found(), 'key')}"
                 + (f" saved to {output}" if output else ""), file=sys.stderr)
             link.warn(snapshot.info.warnings)

@@ -6,4 +6,11 @@
     interface.py    `Engine`: all that a tracker knows of one.
     base.py         `TableEngine`: the part that every engine here shares, with event_side.py and intake.py.
     conflation/     Merges equal keys in a queue, and updates the counters directly.
+
+Terms:
+
+    lane     One of an update's two sums. The lanes keep the events in a snapshot apart from those after it.
+    order    A message from `sys` to the intake: open or close the stream, or change lanes.
+    fence    A request to report when every event accepted so far is in memory.
+    channel  A part of the memory that works independently of the others.
 """

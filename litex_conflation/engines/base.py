@@ -19,9 +19,12 @@ class TableEngine(Engine):
 
         sink -> event_side.intake -> (the subclass's path) -> table.channels -> memory
 
-    A subclass builds that path, and owes two things. It adds each event's weight to the event's key, in
-    the lane that the intake has tagged it with. And it answers the intake's `fence`: each signal in `fenced`
-    must pulse once, and when all have, every event from before the fence must be in memory.
+    A subclass builds that path, and must do three things:
+
+    - Add each event's weight to the event's key, in the lane that the intake has tagged it with.
+    - Never update a counter while an earlier update of it is still unwritten.
+    - Answer the intake's `fence`. Each signal in `fenced` must pulse once, and when all have, every event
+      from before the fence must be in memory.
 
     `event_side` and `table` become submodules of this module.
     """

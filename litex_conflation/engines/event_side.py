@@ -48,7 +48,8 @@ class EventSide(LiteXModule):
         self.comb += [
             source.connect(fifo.sink),
             fifo.source.connect(sink, omit={"valid"}),
-            sink.valid.eq(fifo.source.valid & self.awake), # While only one end has been reset, old entries show.
+            # Until both its ends have been reset, the FIFO can offer stale entries. Hide them.
+            sink.valid.eq(fifo.source.valid & self.awake),
         ]
 
     def _add_fifo(self, layout: Layout, cd_from: str, cd_to: str, *, depth: int) -> Module:
@@ -63,7 +64,7 @@ class EventSide(LiteXModule):
 
         A FIFO is only empty after a reset if both its ends were in reset at the same time, and the event
         clock may be slow or stopped. So `sys` requests a reset of the event domain, holds the request until
-        it sees that reset, and keeps its own ends in reset until it has seen that end again.
+        it sees that reset, and keeps its side of the FIFOs in reset until the event domain has come out of it.
         """
         event_domain, sys_domain = ClockDomain(f"{name}_event"), ClockDomain(f"{name}_sys")
         self.clock_domains += event_domain, sys_domain

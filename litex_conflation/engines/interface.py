@@ -68,7 +68,7 @@ class Engine(LiteXModule):
     Faults:
 
     saturated       Out: some count has saturated since the last init or clear.
-    held_saturated  Out: some count of the held snapshot has. This may only be found out by scanning it.
+    held_saturated  Out: some count of the held snapshot has saturated. It may take a scan to notice.
     memory_ready    Out: the memory can be used.
     memory_error    Out: high for a clock or more when an access has failed, or has returned garbage.
     """

@@ -15,7 +15,7 @@ from litex_conflation.common import Config, UsageError, event_layout
 DEFAULT_SEED = 2463534242
 
 _SETTINGS = [("run", 1), ("seed", 32), ("count", 32), ("mask", 32), ("pace", 16)]
-_TAG      = [("tag", 4)] # Numbers the commands. It has more values than the crossings can hold commands.
+_TAG      = [("tag", 4)] # A sequence number, wide enough that no two commands in flight share one.
 _REPORT   = [("running", 1), ("sent", 48)]
 
 
@@ -145,7 +145,7 @@ class RandomSource(LiteXModule):
         self.sync += If(command.valid & command.ready, command.valid.eq(0), issued.eq(command.tag))
         self.sync += If(self.control.re, command.valid.eq(1), command.run.eq(self.control.fields.run))
 
-        # A report is out of date until it carries the last command's tag. Until then, show `running`.
+        # A report is out of date until it carries the last command's tag. Until then, the `running` CSR reads 1.
         running = Signal()
         obeyed  = Signal.like(issued)
         self.sync += If(report.valid,

@@ -44,7 +44,7 @@ class MemoryPort(LiteXModule):
     A word is what one read or write moves. It holds one or more of the region's cells, each `cell_width`
     bits wide. Only the low `used_width` bits of a cell need to be stored.
 
-    The back end passes on `config`, which is the `Region` or a `Config`, and describes itself:
+    A subclass calls this constructor with `config` (a `Region`, or a `Config` for its table), and with these:
 
     cells             Cells in a word. A power of two.
     channels          The number of `Channel`s. A power of two.

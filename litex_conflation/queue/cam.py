@@ -11,7 +11,7 @@ from migen import READ_FIRST, Cat, If, Memory, Mux, Record, Replicate, Signal
 
 from litex_conflation.queue.stage import LANES, Pipeline, Shape, Stage
 
-# A simple dual-port LUTRAM of an UltraScale slice has 64 words of 7 bits.
+# One UltraScale LUTRAM has 64 words of 7 bits. So a 6-bit slice of a key addresses it, for a group of 7 entries.
 SLICE_WIDTH = 6
 GROUP       = 7
 
@@ -126,7 +126,10 @@ class TagMemory(Pipeline):
 # CAM Stage ----------------------------------------------------------------------------------------
 
 class CAMStage(Stage):
-    """The paper's ring buffer. Each slot gets an entry. It writes its update there, or adds it to the entry it hits.
+    """The paper's ring buffer. Each incoming slot is given the ring's next entry.
+
+    If its key is already in the ring, its lanes are added to that earlier entry. Otherwise it is stored in
+    its own. An entry's tag is its key, as `TagMemory` holds it.
 
         look up -> encode -+-> set own tag, unless hit
                            `-> read lanes -> add -> write key and lanes ... read out -> clear tag

@@ -28,11 +28,10 @@ class ChainStage(Stage):
                   `-> candidate, to every segment  ^  | hits            | hits
                                              drop  `--+-- match tree ---'
 
-    The same key cannot come again for `shape.gap_in` clocks, so the loop from the candidate to `drop` may
-    have that many registers. A register in a link uses one of them up: the segments behind it run a clock
-    later, which is their skew, so their hits must join the match tree one level nearer to its root. The
-    tree always keeps one register. If none is left for a link, it is a plain wire. That lowers the clock
-    rate, and changes nothing else.
+    The same key cannot come again for `shape.gap_in` clocks, so the match tree may have that many levels
+    of registers. The link between two segments may hold a register too. Every segment after it then runs
+    one clock later (its skew), so its hits join the tree one level nearer to the root. A stage has at most
+    `gap_in - 1` such links. Any further link is a plain wire, which only lowers the clock rate.
     """
     def __init__(self, shape: Shape, config: Config, *, dsps: int) -> None:
         super().__init__(shape)

@@ -66,7 +66,7 @@ class ConflationQueue(LiteXModule):
     at any time, empties the queue.
 
     sink     In.  Events; `shadow` picks the lane that gets the weight. `ready` comes from a register. It
-                  rises a few clocks after a reset (about 80 for `cam`), and stays high while the source
+                  rises a few clocks after a reset (about 70 for `cam`), and stays high while the source
                   is ready.
     source   Out. Updates. With `with_bubbles` there is a beat for every slot, and `live` tells the updates
                   from the bubbles, whose lanes are zero. `ready` passes one LUT.

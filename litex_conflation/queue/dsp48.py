@@ -16,7 +16,7 @@ WORD_WIDTH = 48
 B_WIDTH    = 18
 
 _PRIMITIVES = {
-    # Kind      Name       Bits of OPMODE, and the inputs that only this one has.
+    # Kind      Name       Bits of OPMODE, and the unused inputs whose width differs between the kinds.
     "dsp48e2": ("DSP48E2", 9, {"D": 27}),
     "dsp48e1": ("DSP48E1", 7, {"D": 25}),
 }

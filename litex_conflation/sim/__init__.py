@@ -1,7 +1,12 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Simulation. `bench` and `soc` each simulate a `system`, made of `models` and fed with `streams`, and run a `job`.
+"""Simulation.
 
-The models that are written in Verilog, such as those of the DSP slices, are in verilog/.
+    bench/      Simulates a tracker and its memory alone.
+    soc/        Simulates a whole SoC.
+    system.py   The tracker and the memory that both simulate.
+    job.py      Replays a stream on either, and checks the result. report.py describes the run.
+    streams/    The events.
+    models/     Gateware that is only for simulation. The models that are written in Verilog are in verilog/.
 """

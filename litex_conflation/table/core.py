@@ -61,7 +61,7 @@ class Table(LiteXModule):
     master_lane     Out: the lane that is added to the master counts. It flips at each release.
     serial          Out: the number of releases.
     saturated       Out: some count has saturated since the last clear.
-    held_saturated  Out: some master count has.
+    held_saturated  Out: some master count has saturated.
     reads, writes   Out: the words that have been read, and written, for updates.
     """
     def __init__(self, config: Config, port: MemoryPort, *, lane_width: int) -> None:

@@ -20,6 +20,8 @@ class Control(LiteXModule):
                                    ^             | ^                        | SCAN, ADOPT            |
                                    +----INIT-----+ +-------------------------------------------------+
 
+    The owner may also send INIT in HELD, and ADOPT also works in FREEZING.
+
     A command is a single bus write, and carries a token that names its reader. So readers need no lock
     of their own. If one dies, the next can see whose snapshot is held, and take it over with ADOPT.
 
@@ -52,7 +54,7 @@ class Control(LiteXModule):
         reason  = Signal(3)
 
         # For each command: the states that allow it, and the other conditions that refuse it. If several
-        # reasons hold, the last assignment wins: a bad token, then the state, then the last condition listed.
+        # reasons hold, a token of 0 is reported first, then a wrong state, then the conditions from last to first.
         owner_only = (Refusal.NOT_OWNER, self._in(State.HELD) & (command.token != registers.owner.status))
         rules: dict[Command, tuple[list[State], list[tuple[Refusal, object]]]] = {
             Command.INIT:    ([State.UNINITIALISED, State.COUNTING, State.HELD],

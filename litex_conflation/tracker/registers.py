@@ -62,7 +62,7 @@ class Registers(LiteXModule):
 
         # Running counts.
         self._status("events",  "Events accepted since INIT.", 64)
-        self._status("dropped", "Events dropped since the last INIT began, or since reset for the first.", 64)
+        self._status("dropped", "Events dropped since the last INIT began. The first INIT keeps those since reset.", 64)
         self._status("merged",  "Events that joined another one and so needed no memory access.", 64)
         self._status("clocks",  "Event clocks since INIT ended.", 64)
         self._status("stalls",  "Event clocks in which an event had to wait.", 64)

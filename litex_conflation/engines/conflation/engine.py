@@ -16,7 +16,7 @@ from litex_conflation.table import Table
 
 
 class ConflationEngine(TableEngine):
-    """An `Engine` that gives each update its own read-modify-write, after merging equal keys that are close.
+    """An `Engine` that merges equal keys that are close together, and then reads, modifies and writes counters.
 
         event clock                                : sys, one row for each channel
         Intake -> ConflationQueue -> Dispatcher -> FIFO -> Feeder -> Table

@@ -64,6 +64,8 @@ class Histogram:
     @property
     def counts(self) -> CallableCounts:
         counts = self._counts.view(CallableCounts)
+        # UHI's `counts()` is the number of events in each bin. Without weights that equals the variances,
+        # and with weights both are unknown.
         counts.entries = self.variances
         return counts
 

@@ -84,7 +84,7 @@ def _prepare(output_dir: str | Path) -> Path:
 
 
 def _generate(make_soc: Callable[[], SimulatedSoC], folder: Path, options: SimulatorOptions) -> None:
-    # Build in a temporary folder, because LiteX's master refuses an output path that has a space in it.
+    # Build in a temporary folder, because LiteX after 2024.12 refuses an output path that has a space in it.
     with BuildDir() as build_dir, _captured(folder/"litex.log"):
         with step("Elaborating the SoC"):
             soc = make_soc()
@@ -116,7 +116,7 @@ def _generate(make_soc: Callable[[], SimulatedSoC], folder: Path, options: Simul
 
 
 class _Builder(FirmwareBuilder):
-    """Also shows progress while LiteX writes the Verilog. That has no hook of its own, but follows the ROM's."""
+    """Also shows progress while LiteX writes the Verilog, which it does right after `_initialize_rom_software`."""
     def build(self, **kwargs: object) -> object:
         with contextlib.ExitStack() as self._steps:
             return super().build(**kwargs)

@@ -76,7 +76,8 @@ class Simulation:
         with contextlib.ExitStack() as self._stack, step("Booting the SoC"):
             free_port(self.port)
             bridge, serial_port = os.openpty()
-            self._stack.callback(os.close, serial_port) # Keep it open until then, or the bridge would see a hang-up.
+            # Keep this end open throughout. Otherwise the simulator sees a hang-up while litex_server is not running.
+            self._stack.callback(os.close, serial_port)
             tty.setraw(serial_port)
             self._serial_port = os.ttyname(serial_port)
 

@@ -63,7 +63,7 @@ def compile_simulator(gateware: Path, sources: Sequence[Path], includes: Sequenc
     options: SimulatorOptions) -> Path:
     """The cache folder with `Vsim` and its `modules`, for what LiteX has generated in `gateware`.
 
-    Other firmware needs no new simulator, because that reads the contents of its memories when it starts.
+    The simulator loads the ROMs from files when it starts, so a change of firmware does not rebuild it.
     """
     generated = {name: (gateware/name).read_text() for name in ("sim.v", "sim_init.cpp", "sim_header.h")}
     core      = Path(core_directory)

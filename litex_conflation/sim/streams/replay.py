@@ -34,7 +34,7 @@ class Replay:
 
     @property
     def cycles(self) -> int:
-        """Event clocks from the first event to the latest write. A held snapshot shows that it was the last."""
+        """Event clocks from the first event to the latest write. Read it with a snapshot held, when all are done."""
         return self._csr_map.read(self._bus, "rig_cycles")
 
     def wait(self, until: Callable[[], bool] | None = None, *, progress: Callable[[int], None] | None = None) -> None:
