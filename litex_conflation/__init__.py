@@ -3,7 +3,7 @@
 
 """Counts a stream of events into millions of counters in off-chip memory."""
 
-from litex_conflation._compat.importer import keep_importable
-from litex_conflation._compat.moved import MOVED
+from litex_conflation._compat import importer as _importer
+from litex_conflation._compat import moved as _moved
 
-keep_importable(__name__, MOVED)
+_importer.keep_importable(__name__, _moved.MOVED)

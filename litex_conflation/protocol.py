@@ -10,7 +10,7 @@ imports them, because `csr.csv` lists registers but not their fields.
 from enum import IntEnum
 from typing import NamedTuple
 
-from litex_conflation.common import BASELINES, QUEUE_KINDS
+from litex_conflation.common import BASELINES, QUEUE_KINDS, Config
 
 IDENTITY      = 0x434e464c # "CNFL"
 VERSION_MAJOR = 1          # Changes when a driver written for the last one would break.
@@ -62,6 +62,16 @@ class Refusal(IntEnum):
     NOT_OWNER = 3
     NOT_READY = 4 # The memory is not calibrated.
     EXHAUSTED = 5 # The snapshot numbers have run out; INIT starts them again.
+
+
+class EngineIdentity(NamedTuple):
+    """What the `engine` register shows. `kind` is one of `ENGINES`."""
+    kind:  str
+    depth: int
+
+    @classmethod
+    def of_conflation(cls, config: Config) -> "EngineIdentity":
+        return cls(config.queue, config.schedule.gap)
 
 
 class Field(NamedTuple):

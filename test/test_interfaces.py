@@ -17,7 +17,7 @@ from litex_conflation.engines.interface import Engine
 from litex_conflation.memory.axi import AXIMemory
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.rldram3 import RLDRAM3Memory, user_interface
-from litex_conflation.protocol import ENGINES, State
+from litex_conflation.protocol import ENGINES, EngineIdentity, State
 from litex_conflation.table.counter import counter_layout
 from litex_conflation.tracker import Tracker
 
@@ -26,14 +26,16 @@ CONFIG = Config(key_width=4)
 # Engines ------------------------------------------------------------------------------------------
 
 def test_every_signal_of_an_engine_is_described():
-    attributes = {name for name in vars(Engine(CONFIG, kind="stall", depth=0)) if not name.startswith("_")}
+    engine     = Engine(CONFIG, identity=EngineIdentity("stall", 0))
+    attributes = {name for name in vars(engine) if not name.startswith("_")}
     assert attributes == set(re.findall(r"(?m)^ *(\w+)  +[A-Z]", Engine.__doc__))
 
 
 def test_a_tracker_needs_nothing_but_the_interface():
     """There is no memory port at all, and the test plays the part of the engine."""
-    tracker = Tracker(CONFIG, None, event_clk_freq=1e6, engine=lambda *_, **__: Engine(CONFIG, kind="bloom", depth=77))
-    engine, registers = tracker.engine, tracker.registers
+    engine    = Engine(CONFIG, identity=EngineIdentity("bloom", 77))
+    tracker   = Tracker(CONFIG, None, event_clk_freq=1e6, engine=lambda *_, **__: engine)
+    registers = tracker.registers
 
     def play():
         yield [engine.awake.eq(1), engine.memory_ready.eq(1), engine.counts["events"].eq(5)]
@@ -51,7 +53,7 @@ def test_a_tracker_needs_nothing_but_the_interface():
 
 def test_an_engine_of_an_unknown_kind_is_refused():
     with pytest.raises(UsageError, match="kind must be one of .*, not 'magic'"):
-        Engine(CONFIG, kind="magic", depth=0)
+        Engine(CONFIG, identity=EngineIdentity("magic", 0))
 
 # Regions ------------------------------------------------------------------------------------------
 

@@ -3,6 +3,7 @@
 
 """The last release's own programs, taken from git, against today's package and today's core."""
 
+import dataclasses
 import re
 import subprocess
 import sys
@@ -10,11 +11,15 @@ import sys
 import numpy as np
 import pytest
 
+from litex_conflation.common import Config
 from litex_conflation.host import CSRMap, Histogram
+from litex_conflation.sim.system import System
 from litex_conflation.toolchain import cache
+from test.helpers.bench import open_bench
 from test.helpers.boards import ULX3S, VCU118, VCU118_FLAGS, assert_firmware_in_gateware, project
 from test.helpers.captures import frame, write_pcap
 from test.helpers.commands import command
+from test.helpers.manual import run_example
 from test.helpers.paths import ROOT
 from test.helpers.soc import SOC_OPTIONS, replay
 
@@ -79,6 +84,27 @@ def test_todays_host_tool_reads_its_core(release, tmp_path):
         finally:
             sim.terminate()
     assert np.array_equal(Histogram.load(tmp_path/"h.npz"), COUNTS)
+
+# Its gateware, as a user's own copy ---------------------------------------------------------------
+
+@dataclasses.dataclass(frozen=True)
+class CopiedEngineSystem(System):
+    source: str = "" # Of the engine's module. As a field, it is part of the key of the cached build.
+
+    @property
+    def engine_class(self):
+        return run_example(self.source)["ConflationEngine"]
+
+
+def test_a_copy_of_its_engine_counts_in_todays_tracker(release):
+    source = (release/"litex_conflation"/"tracker"/"engine.py").read_text(encoding="utf-8")
+    with open_bench(CopiedEngineSystem(Config(key_width=12, schedule="0-6"), "onchip", source=source)) as bench:
+        bench.restart()
+        bench.play(KEYS)
+        bench.run(1000)
+        first = bench.histogram(clear=True)
+        bench.finish()
+        assert 0 < first.sum() < len(KEYS) and np.array_equal(first + bench.histogram(), COUNTS)
 
 # Its scripts, unchanged, on today's package -------------------------------------------------------
 

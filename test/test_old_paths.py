@@ -17,12 +17,12 @@ from migen import run_simulation
 from litex_conflation._compat.moved import MOVED
 from litex_conflation.common import Config
 from litex_conflation.engines.conflation.guard import WindowGuard
-from litex_conflation.host import Histogram
+from litex_conflation.host import Histogram, driver
 from litex_conflation.host.links import bus
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.tracker import Tracker
 from test.helpers.manual import code_blocks
-from test.helpers.paths import ROOT
+from test.helpers.paths import DATA, ROOT
 
 CONFIG = Config(key_width=4, schedule="0-2")
 
@@ -59,9 +59,25 @@ def test_what_never_existed_is_still_an_error():
 
 
 def test_a_pickle_from_the_release_loads():
-    saved = pickle.dumps(Histogram([1], [7]), protocol=0)
-    older = saved.replace(b"formats.snapshots.histogram", b"host.histogram")
-    assert older != saved and pickle.loads(older).items() == [(1, 7)]
+    """data/histogram_v1.pickle holds `(h, h.counts, h.axes)` for `h = Histogram([1, 4], [7, 2])`."""
+    histogram, counts, (axis,) = pickle.loads((DATA/"histogram_v1.pickle").read_bytes())
+    assert (histogram.items(), counts.tolist(), len(axis)) == ([(1, 7), (4, 2)], [7, 2], 5)
+
+
+def test_an_old_module_runs_as_a_program():
+    # It ends when its input does, so keep that open.
+    with subprocess.Popen([sys.executable, "-m", "litex_conflation.sim.server", "--help"], stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE, text=True) as server:
+        assert "--bind-port" in server.stdout.read()
+
+
+def test_the_package_can_be_imported_a_second_time():
+    assert python("""
+import sys, litex_conflation.tools
+for name in [name for name in sys.modules if name.startswith("litex_conflation")]:
+    del sys.modules[name]
+from litex_conflation.tools import step
+print(step.__name__)""") == "step\n"
 
 
 def test_overriding_a_constant_reaches_its_new_home():
@@ -69,6 +85,12 @@ def test_overriding_a_constant_reaches_its_new_home():
     with mock.patch("litex_conflation.host.bus.LINK_TIMEOUT", 99):
         assert bus.LINK_TIMEOUT == 99
     assert before == bus.LINK_TIMEOUT
+
+
+def test_patching_a_module_that_became_a_package_reaches_its_functions():
+    with mock.patch("litex_conflation.host.driver.open_bus", "fake"):
+        assert driver.open_bus == driver.tracker.open_bus == "fake"
+    assert callable(driver.open_bus) and driver.open_bus is driver.tracker.open_bus
 
 
 def test_an_old_path_of_the_host_loads_no_gateware():
@@ -89,11 +111,14 @@ def test_an_engine_derived_from_the_released_one_counts():
     class Derived(ConflationEngine):
         guard_type = CountingGuard
 
+        def __init__(self, *args, **kwargs):
+            super().__init__(*args, **kwargs)
+            self.kind, self.depth, self.corrupt = "my own", 99, self.corrupt
+
     tracker = Tracker(CONFIG, port := OnChipMemory(CONFIG), event_clk_freq=1e6, engine=Derived)
     tracker.submodules += port
     engine = tracker.engine
     assert CountingGuard.made == 1 and engine.snapshot.start is engine.scan_start
-    assert engine.ingress.sources[0].master is engine.ingress.sources[0].lane0
 
     def count_one_key():
         yield tracker.sink.valid.eq(1)

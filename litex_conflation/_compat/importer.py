@@ -6,9 +6,8 @@
 import importlib
 import sys
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from importlib.machinery import ModuleSpec, PathFinder
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 
@@ -22,57 +21,68 @@ def keep_importable(package: str, moved: Mapping[str, str]) -> None:
 class _OldPaths:
     """An import hook. It makes up the modules that are gone, and extends those that have lost a name."""
     def __init__(self, package: str, moved: Mapping[str, str]) -> None:
-        self._moved   = {f"{package}.{old}": f"{package}.{new}" for old, new in moved.items()}
-        self._modules = {old.partition(":")[0] for old in self._moved}
+        self.moved = {f"{package}.{old}": f"{package}.{new}" for old, new in moved.items()}
+        modules    = {old.partition(":")[0] for old in self.moved}
         # A package had its modules as attributes, as in `litex_conflation.host.save.replacing`.
-        self._parents = {old.rpartition(".")[0] for old in self._moved if ":" not in old}
+        parents       = {old.rpartition(".")[0] for old in self.moved if ":" not in old}
+        self._watched = (modules | parents) - {package}
 
     def find_spec(self, name: str, path: Sequence[str] | None, _target: object = None) -> ModuleSpec | None:
-        if name not in self._modules | self._parents:
+        if name not in self._watched:
             return None
-        spec        = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
-        spec.loader = _Loader(spec.loader, self) # type: ignore[assignment]
-        return spec
+        if spec := PathFinder.find_spec(name, path):
+            spec.loader = _ExtendingLoader(spec.loader, self) # type: ignore[assignment]
+            return spec
+        return ModuleSpec(name, _GoneLoader(self)) if name in self.moved else None # type: ignore[arg-type]
 
     def attach(self, module: ModuleType) -> None:
         """Let `module` look up in the table whatever it does not have itself."""
         module.__class__ = type("module", (_ForwardingModule,), {"_old_paths": self})
 
-    def find_home(self, module: str, name: str) -> tuple[Any, str] | None:
-        """Where the table puts what was `module.name`: the module or class that holds it, and its name there."""
-        if name.startswith("__"):
-            return None
-        place = self._moved.get(f"{module}:{name}") or self._moved.get(module)
-        if place is None:
+    def find_home(self, module: str, name: str) -> tuple[ModuleType, str] | None:
+        """Where the table puts what was `module.name`: today's module, and the name there."""
+        place = self.moved.get(f"{module}:{name}") or self.moved.get(module)
+        if place is None or name.startswith("__"):
             return None
         new_module, _, new_name = place.partition(":")
-        *owners, attribute      = (new_name or name).split(".")
-        return reduce(getattr, owners, importlib.import_module(new_module)), attribute
-
-    def is_old_module(self, name: str) -> bool:
-        return name in self._moved
+        return importlib.import_module(new_module), new_name or name
 
     def old_names(self, module: str) -> list[str]:
-        renamed = [old.partition(":")[2] for old in self._moved if old.startswith(f"{module}:")]
-        return renamed + (dir(importlib.import_module(self._moved[module])) if module in self._moved else [])
+        own_rows = [old.partition(":")[2] for old in self.moved if old.startswith(f"{module}:")]
+        return own_rows + (dir(importlib.import_module(self.moved[module])) if module in self.moved else [])
 
 
-class _Loader:
-    """Runs a module's own loader, if the module still exists, and then attaches the table."""
+class _ExtendingLoader:
+    """Loads a module that still exists with its own loader, and then attaches the table."""
     def __init__(self, loader: Any, paths: _OldPaths) -> None:
         self._loader = loader
         self._paths  = paths
 
-    def create_module(self, _spec: ModuleSpec) -> None:
-        return None
-
     def exec_module(self, module: ModuleType) -> None:
-        if self._loader:
-            self._loader.exec_module(module)
+        self._loader.exec_module(module)
         self._paths.attach(module)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._loader, name) # For tools that ask a loader for source code or data files.
+        return getattr(self._loader, name)
+
+
+class _GoneLoader:
+    """Makes an empty module, with the table attached, for one that no longer exists."""
+    def __init__(self, paths: _OldPaths) -> None:
+        self._paths = paths
+
+    def create_module(self, _spec: ModuleSpec) -> None:
+        return None # Python's default.
+
+    def exec_module(self, module: ModuleType) -> None:
+        # Import the new home now, so that a missing dependency is an ImportError where a program expects it.
+        module.__doc__ = importlib.import_module(self._paths.moved[module.__name__]).__doc__
+        self._paths.attach(module)
+
+    def get_code(self, name: str) -> CodeType:
+        """For `python -m`."""
+        code = f"import runpy; runpy.run_module({self._paths.moved[name]!r}, run_name='__main__', alter_sys=True)"
+        return compile(code, name, "exec")
 
 
 class _ForwardingModule(ModuleType):
@@ -82,17 +92,19 @@ class _ForwardingModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name == "__all__": # For `from ... import *`.
             return [each for each in dir(self) if not each.startswith("_")]
-        if self._old_paths.is_old_module(f"{self.__name__}.{name}"):
+        if f"{self.__name__}.{name}" in self._old_paths.moved:
             return importlib.import_module(f"{self.__name__}.{name}")
         if (home := self._old_paths.find_home(self.__name__, name)) and hasattr(*home):
             return getattr(*home)
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: object) -> None:
-        is_own = name in vars(self) or isinstance(value, ModuleType) # Python binds a submodule in this way.
-        if not is_own and (home := self._old_paths.find_home(self.__name__, name)):
+        # Python binds each submodule to its package in this way. That must not be forwarded.
+        is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{self.__name__}.{name}"
+        home         = None if is_submodule else self._old_paths.find_home(self.__name__, name)
+        if home:
             setattr(*home, value)
-        else:
+        if not home or name in vars(self):
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:

@@ -5,6 +5,7 @@
 
     interface.py    `Engine`: all that a tracker knows of one.
     base.py         `TableEngine`: the part that every engine here shares, with event_side.py and intake.py.
+    released.py     Fits an engine that was written for release 0.1 to the interface.
     conflation/     Merges equal keys in a queue, and updates the counters directly.
 
 Terms:

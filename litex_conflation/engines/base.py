@@ -11,6 +11,7 @@ from litex_conflation.common import Config
 from litex_conflation.engines.event_side import EventSide
 from litex_conflation.engines.intake import COUNTS
 from litex_conflation.engines.interface import Engine
+from litex_conflation.protocol import EngineIdentity
 from litex_conflation.table import Table
 
 
@@ -28,9 +29,9 @@ class TableEngine(Engine):
 
     `event_side` and `table` become submodules of this module.
     """
-    def __init__(self, config: Config, *, kind: str, depth: int, event_side: EventSide, table: Table,
+    def __init__(self, config: Config, *, identity: EngineIdentity, event_side: EventSide, table: Table,
         fenced: Sequence[Signal]) -> None:
-        super().__init__(config, kind=kind, depth=depth)
+        super().__init__(config, identity=identity)
         self.event_side = event_side
         self.table      = table
 
@@ -39,7 +40,6 @@ class TableEngine(Engine):
         self.awake          = event_side.awake
         self.counts        |= {"reads": table.reads, "writes": table.writes}
         self.drained        = table.zero
-        self.release        = table.release
         self.clear          = table.clear
         self.serial         = table.serial
         self.scan_start     = table.scanner.start
@@ -90,6 +90,7 @@ class TableEngine(Engine):
             order.fence.eq(1),
             order.run.eq(self.freeze),
             order.lane.eq(~table.master_lane),
+            table.release.eq(self.release),
             If(self.init,    NextState("DRAIN")),
             If(self.freeze,  NextState("AWAIT")),
             If(self.release, NextState("RELEASE")),

@@ -11,19 +11,17 @@ from migen import Signal
 
 from litex_conflation.common import SERIAL_WIDTH, Config, UsageError, entry_layout, event_layout
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.protocol import COUNTS, ENGINES
+from litex_conflation.protocol import COUNTS, ENGINES, EngineIdentity
 
 
 class Engine(LiteXModule):
     """Counts the events on `sink` into a memory, and holds a snapshot of the counts on request.
 
-    This class only declares the signals. `Control` drives their inputs and reads their outputs, and uses
+    This class only declares the signals. `Control` drives the inputs and reads the outputs, and uses
     nothing else of an engine. All but `sink` are in the `sys` domain.
 
-    Identity, as plain values for the `engine` register:
-
-    kind            One of `protocol.ENGINES`.
-    depth           Over how many event clocks the engine merges equal keys. 0 if it merges none.
+    identity        No signal, but the values for the `engine` register: the engine's kind, and over how
+                    many event clocks it merges equal keys.
 
     Events:
 
@@ -72,11 +70,10 @@ class Engine(LiteXModule):
     memory_ready    Out: the memory can be used.
     memory_error    Out: high for a clock or more when an access has failed, or has returned garbage.
     """
-    def __init__(self, config: Config, *, kind: str, depth: int) -> None:
-        if kind not in ENGINES:
-            raise UsageError(f"an engine's kind must be one of {', '.join(ENGINES)}, not {kind!r}")
-        self.kind  = kind
-        self.depth = depth
+    def __init__(self, config: Config, *, identity: EngineIdentity) -> None:
+        if identity.kind not in ENGINES:
+            raise UsageError(f"an engine's kind must be one of {', '.join(ENGINES)}, not {identity.kind!r}")
+        self.identity = identity
 
         self.sink   = stream.Endpoint(event_layout(config))
         self.counts = {name: Signal(64, name=name) for name in COUNTS}

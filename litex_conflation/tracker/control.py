@@ -8,7 +8,7 @@ from migen import Case, Cat, If, Mux, Signal
 
 from litex_conflation.common import Config
 from litex_conflation.engines.interface import Engine
-from litex_conflation.protocol import ENGINES, TOKEN_GATEWARE, TOKEN_NOBODY, Command, Refusal, State
+from litex_conflation.protocol import TOKEN_GATEWARE, TOKEN_NOBODY, Command, Refusal, State
 from litex_conflation.tracker.page import Page
 from litex_conflation.tracker.registers import Registers
 
@@ -175,8 +175,6 @@ class Control(LiteXModule):
     def _add_status(self, registers: Registers, engine: Engine) -> None:
         status = registers.status.fields
         self.comb += [
-            registers.engine.fields.kind.eq(ENGINES.index(engine.kind)),
-            registers.engine.fields.depth.eq(engine.depth),
             status.memory_ready.eq(engine.memory_ready),
             status.saturated.eq(engine.saturated),
             status.snapshot_saturated.eq(engine.held_saturated),

@@ -9,6 +9,7 @@ from litex.soc.interconnect.csr import CSRConstant
 from litex_conflation.common import Config
 from litex_conflation.engines.conflation import ConflationEngine
 from litex_conflation.engines.interface import EngineClass
+from litex_conflation.engines.released import with_whole_interface
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.tracker.control import Control
 from litex_conflation.tracker.page import Page
@@ -35,9 +36,11 @@ class Tracker(LiteXModule):
         engine: EngineClass = ConflationEngine) -> None:
         self.config = config
 
-        self.registers = Registers(config, with_backpressure=with_backpressure, event_clk_freq=event_clk_freq)
-        self.engine    = engine(config, port, clock_domain=clock_domain, with_backpressure=with_backpressure,
-            name=name)
+        self.engine    = with_whole_interface(
+            engine(config, port, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name),
+            config, port)
+        self.registers = Registers(config, with_backpressure=with_backpressure, event_clk_freq=event_clk_freq,
+            engine_identity=self.engine.identity)
         self.page      = Page(config)
         self.control   = Control(config, registers=self.registers, engine=self.engine, page=self.page,
             auto_init=auto_init)

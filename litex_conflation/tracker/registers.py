@@ -18,8 +18,13 @@ class Registers(LiteXModule):
 
     Registers wider than 32 bits are not read atomically. Those of a held snapshot stand still. For
     the running counts, read until the upper word is the same before and after the lower one.
+
+    `engine_identity` is the engine's `identity`. By default it is that of the default engine.
     """
-    def __init__(self, config: Config, *, with_backpressure: bool, event_clk_freq: float) -> None:
+    def __init__(self, config: Config, *, with_backpressure: bool, event_clk_freq: float,
+        engine_identity: protocol.EngineIdentity | None = None) -> None:
+        kind, depth = engine_identity or protocol.EngineIdentity.of_conflation(config)
+
         # Identification.
         self._status("identity", "Reads 0x434e464c, ASCII for CNFL.", reset=protocol.IDENTITY)
         self._fields("version",  "Version of this register map.",
@@ -30,7 +35,9 @@ class Registers(LiteXModule):
             weight_width  = config.weight_width,
             counter_width = config.counter_width,
             backpressure  = with_backpressure)
-        self._fields("engine", "How the core counts; for display only.")
+        self._fields("engine", "How the core counts; for display only.",
+            kind  = protocol.ENGINES.index(kind),
+            depth = depth)
         build = zlib.crc32(repr((config, with_backpressure, round(event_clk_freq))).encode())
         self._status("build", "Checksum of the parameters. Equals the constant `build_id` in this build's csr.csv.",
             reset = build)

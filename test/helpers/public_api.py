@@ -86,6 +86,8 @@ def members(cls):
         added  = {node.target for node in nodes if isinstance(node, ast.AugAssign)} # As in `self.comb += ...`.
         names |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and node not in added
             and isinstance(node.ctx, ast.Store) and getattr(node.value, "id", None) == "self"}
+        names |= {keyword.arg for node in nodes if isinstance(node, ast.Call)
+            and ast.unparse(node.func) == "self.__dict__.update" for keyword in node.keywords}
     return {name for name in names if not name.startswith("_")}
 
 
@@ -169,6 +171,8 @@ def _registers():
         yield f"{register.name} at {register.offset:#x}, {32*register.words} bits, {access}"
         for field in register.fields:
             yield f"{register.name}.{field.name} at bit {field.offset}, {field.size} wide"
+    for name in ("identity", "config", "engine", "build", "event_clk_freq"): # Exports such as SVD show these.
+        yield f"{name} resets to {getattr(tracker.registers, name).status.reset.value:#x}"
     for constant in tracker.get_constants(sort=True):
         yield f"{constant.name} = {constant.value.value}"
 

@@ -12,6 +12,7 @@ from migen import Cat, If, Replicate, Signal
 from litex_conflation.common import event_layout
 from litex_conflation.engines.base import TableEngine
 from litex_conflation.engines.event_side import EventSide
+from litex_conflation.protocol import EngineIdentity
 from litex_conflation.sim.system import System
 from litex_conflation.table import Table
 from litex_conflation.table.addressing import AddressMap
@@ -25,7 +26,8 @@ class OneAtATime(TableEngine):
         event_side = EventSide(config, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name)
         table      = Table(config, port, lane_width=lane_width)
         fenced     = Signal()
-        super().__init__(config, kind="stall", depth=0, event_side=event_side, table=table, fenced=[fenced])
+        super().__init__(config, identity=EngineIdentity("stall", 0), event_side=event_side, table=table,
+            fenced=[fenced])
 
         # In the event clock: a beat for each event, and for each fence.
         layout     = [*event_layout(config), ("lane", 1), ("live", 1), ("fence", 1)]

@@ -8,7 +8,7 @@ from litex.soc.interconnect import stream
 from migen import If, Mux, Signal
 
 from litex_conflation.common import Config, Layout
-from litex_conflation.engines.conflation.dispatcher import dispatch_endpoint, distance_width
+from litex_conflation.engines.conflation.dispatcher import dispatch_layout, distance_width
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.table.addressing import AddressMap
 from litex_conflation.table.scheduler import operation_layout
@@ -38,7 +38,7 @@ class Coalescer(LiteXModule):
     held    Out: there is an operation here, whether or not it is on offer.
     """
     def __init__(self, config: Config, port: MemoryPort) -> None:
-        self.sink   = sink   = dispatch_endpoint(config)
+        self.sink   = sink   = stream.Endpoint(dispatch_layout(config))
         self.source = source = stream.Endpoint(stamped_layout(config, port))
         self.held   = held   = Signal()
 
@@ -71,9 +71,13 @@ class Coalescer(LiteXModule):
                 source.earliest.eq(stamp),
             ),
         )
-        width = config.lane_width
+
+        # The queue calls its lanes `master` and `shadow`. From here on they are numbered, because which of
+        # them goes to the master count changes at every release.
+        lane0, lane1 = sink.master, sink.shadow
+        width        = config.lane_width
         for i in range(port.cells):
             self.sync += If(sink.valid & sink.ready & cell[i],
-                source.deltas[(2*i + 0)*width:(2*i + 1)*width].eq(sink.lane0),
-                source.deltas[(2*i + 1)*width:(2*i + 2)*width].eq(sink.lane1),
+                source.deltas[(2*i + 0)*width:(2*i + 1)*width].eq(lane0),
+                source.deltas[(2*i + 1)*width:(2*i + 2)*width].eq(lane1),
             )

@@ -18,22 +18,13 @@ def distance_width(config: Config) -> int:
 
 
 def dispatch_layout(config: Config) -> Layout:
-    """An update on its way to one channel.
+    """One of the queue's updates on its way to a channel, with three more fields.
 
-    lane0, lane1  What the queue calls `master` and `shadow`. Here they are numbered, because which of them
-                  goes to the master count changes at every release.
-    live          The beat holds an update. Only a fence comes without one.
-    fence         Every update that was in the queue when the fence was asked for is ahead of this beat.
-    distance      The slots since the channel's previous update. It stops rising somewhere above the gap.
+    live      The beat holds an update. Only a fence comes without one.
+    fence     Every update that was in the queue when the fence was asked for is ahead of this beat.
+    distance  The slots since the channel's previous update. It stops rising somewhere above the gap.
     """
-    return [("key", config.key_width), ("lane0", config.lane_width), ("lane1", config.lane_width),
-        ("live", 1), ("fence", 1), ("distance", distance_width(config))]
-
-
-def dispatch_endpoint(config: Config) -> stream.Endpoint:
-    endpoint = stream.Endpoint(dispatch_layout(config), name="update")
-    endpoint.master, endpoint.shadow = endpoint.lane0, endpoint.lane1 # Their names in release 0.1.
-    return endpoint
+    return update_layout(config) + [("live", 1), ("fence", 1), ("distance", distance_width(config))]
 
 
 class Dispatcher(LiteXModule):
@@ -49,7 +40,7 @@ class Dispatcher(LiteXModule):
     """
     def __init__(self, config: Config, port: MemoryPort, *, latency: int) -> None:
         self.sink    = sink = stream.Endpoint(update_layout(config) + [("live", 1)])
-        self.sources = [dispatch_endpoint(config) for _ in port.channels]
+        self.sources = [stream.Endpoint(dispatch_layout(config)) for _ in port.channels]
         self.fence   = Signal()
 
         # # #
@@ -96,7 +87,7 @@ class Dispatcher(LiteXModule):
             beat = skid.sink
             mine = live & (channel == number)
             self.comb += [
-                Cat(beat.key, beat.lane0, beat.lane1).eq(second),
+                Cat(beat.key, beat.master, beat.shadow).eq(second),
                 skid.source.connect(source),
             ]
             self.sync += If(step,

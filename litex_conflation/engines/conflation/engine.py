@@ -3,7 +3,6 @@
 
 """The conflation engine as one module."""
 
-from operator import attrgetter
 
 from litex_conflation.common import BASELINES, Config, UsageError
 from litex_conflation.engines.base import TableEngine
@@ -11,6 +10,7 @@ from litex_conflation.engines.conflation.feeder import Feeder
 from litex_conflation.engines.conflation.guard import Guard, WindowGuard
 from litex_conflation.engines.conflation.ingress import Ingress
 from litex_conflation.memory.port import MemoryPort
+from litex_conflation.protocol import EngineIdentity
 from litex_conflation.queue import ConflationQueue
 from litex_conflation.table import Table
 
@@ -35,17 +35,14 @@ class ConflationEngine(TableEngine):
             with_backpressure=with_backpressure, name=name)
         feeders = [Feeder(config, port, guard=self.guard_type) for _ in port.channels]
         table   = Table(config, port, lane_width=config.lane_width)
-        super().__init__(config, kind=config.queue, depth=config.schedule.gap, event_side=ingress, table=table,
+        super().__init__(config, identity=EngineIdentity.of_conflation(config), event_side=ingress, table=table,
             fenced=[feeder.fenced for feeder in feeders])
+
+        # The names that these parts have in release 0.1. An assignment would add each as a second submodule.
+        self.__dict__.update(ingress=ingress, zeroing=table.zeroer, snapshot=table.scanner, corrupt=table.corrupt)
 
         # # #
 
         self.submodules += feeders
         for backlog, feeder, channel in zip(ingress.sources, feeders, table.channels, strict=True):
             self.comb += [backlog.connect(feeder.sink), *feeder.connect(channel)]
-
-    # The names that these parts have in release 0.1.
-    ingress  = property(attrgetter("event_side"))
-    zeroing  = property(attrgetter("table.zeroer"))
-    snapshot = property(attrgetter("table.scanner"))
-    corrupt  = property(attrgetter("table.corrupt"))

@@ -5,10 +5,11 @@
 
 from collections.abc import Callable
 
+from litex.soc.interconnect import stream
 from migen import ClockDomainsRenamer, Module
 
 from litex_conflation.common import Config
-from litex_conflation.engines.conflation.dispatcher import Dispatcher, dispatch_endpoint
+from litex_conflation.engines.conflation.dispatcher import Dispatcher, dispatch_layout
 from litex_conflation.engines.event_side import EventSide
 from litex_conflation.memory.port import MemoryPort
 
@@ -24,7 +25,7 @@ class Ingress(EventSide):
     def __init__(self, config: Config, port: MemoryPort, *, queue: Callable[..., Module], clock_domain: str,
         with_backpressure: bool, name: str) -> None:
         super().__init__(config, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name)
-        self.sources = [dispatch_endpoint(config) for _ in port.channels]
+        self.sources = [stream.Endpoint(dispatch_layout(config)) for _ in port.channels]
 
         # # #
 

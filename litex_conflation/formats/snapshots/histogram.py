@@ -51,11 +51,7 @@ class Histogram:
     @staticmethod
     def load(path: FilePath) -> Histogram:
         """Open a saved .csv, .json or .npz."""
-        saved = read_saved(path)
-        try:
-            return Histogram(saved.keys, saved.counts, info=saved.info)
-        except UsageError as error:
-            raise UsageError(f"{saved.label}: {error}") from None
+        return load_histogram(path)
 
     def save(self, path: FilePath) -> None:
         """Write .csv, .json or .npz, by the suffix. The file is replaced atomically, and synced."""
@@ -130,6 +126,14 @@ class Histogram:
     def variances(self) -> np.ndarray | None:
         """Poisson variances. None if the events had weights, or if there is no `info` to say that they had none."""
         return self.values() if self.info and not self.info.weight_width else None
+
+
+def load_histogram(path: FilePath) -> Histogram:
+    saved = read_saved(path)
+    try:
+        return Histogram(saved.keys, saved.counts, info=saved.info)
+    except UsageError as error:
+        raise UsageError(f"{saved.label}: {error}") from None
 
 
 def _unsigned(name: str, values: ArrayLike, dtype: type[np.unsignedinteger]) -> np.ndarray:
