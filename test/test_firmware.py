@@ -199,7 +199,7 @@ def test_selftest_passes_from_under_load(soc):
 # Several trackers ---------------------------------------------------------------------------------
 
 class ThreeTrackers(SimulatedSoC):
-    """None has the default name. `wide` fills all planes of the page; `lossy` saturates. Both can drop."""
+    """No tracker is called `tracker`. `wide` fills all planes of the page, `lossy` saturates, and both can drop."""
     def __init__(self):
         SimulatedSoC.__init__(self, clocks={"fast": 375e6})
         add_firmware(self)

@@ -51,7 +51,7 @@ def key_of(sample, *, key_width, offset, shift):
 
 
 def interesting_samples(width, signed, *, key_width, offset, shift):
-    """All of a narrow range. Of a wide one, both sides of each edge, and every single bit beyond."""
+    """Samples to try: every value if there are few, else both sides of each bin's edge and each higher power of 2."""
     low = -2**(width - 1) if signed else 0
     if width <= 6:
         return list(range(low, low + 2**width))
@@ -167,5 +167,5 @@ def test_logic_is_shallow():
     for end in (binner.sink, *merger.sinks[1:], merger.source):
         signals += [end.valid, end.ready, *end.payload.flatten()]
     netlist = synthesise(to_verilog(top, {f"port{n}": signal for n, signal in enumerate(signals)}))
-    assert netlist.resources().ff > 300 # Or some stage has been optimised away.
+    assert netlist.resources().ff > 300 # Fewer would mean that a stage has been optimised away.
     assert netlist.deepest_path().levels <= 3, netlist.deepest_path()

@@ -20,7 +20,7 @@ from test.helpers.soc import replay
 SEED     = 12345
 WATCHDOG = 300
 
-# The command, which says when its imports are done: a kill before that would prove nothing.
+# The command. It prints a line when its imports are done, since a kill before that would prove nothing.
 LAUNCHER = """
 import sys, rich.progress, litex_conflation.host.links.client
 from litex_conflation.cli.main import main, make_parser

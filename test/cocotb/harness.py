@@ -19,7 +19,7 @@ from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiStreamBus, AxiStreamSour
 from litex_conflation.common import Config
 from litex_conflation.host import CSRMap, TrackerDriver
 
-# Not by importing the generator: cocotb compiles every module afresh, which for LiteX takes seconds.
+# The design comes through the environment. Importing the generator would make cocotb recompile LiteX, for seconds.
 SETTINGS = SimpleNamespace(**json.loads(os.environ["DESIGN"]))
 CONFIG   = Config(**SETTINGS.config)
 

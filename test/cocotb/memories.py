@@ -16,8 +16,8 @@ class _LateMemory:
         self.dut, self.write_delay, self.read_delay, self.pause = dut, write_delay, read_delay, pause
         self.data    = bytearray(random.randbytes(size))
         self.now     = 0
-        self.writes  = deque() # When it lands, and the bytes that still have to.
-        self.replies = deque() # When it is due, and its values.
+        self.writes  = deque() # For each: when it lands, and the bytes still to be written.
+        self.replies = deque() # For each: when it is due, and its values.
         self.landed  = 0
         self.drive()
         cocotb.start_soon(self._run())

@@ -169,7 +169,7 @@ async def cannot_wait(dut):
 
 @case
 async def unmapped_addresses(dut):
-    """They answer, and change nothing."""
+    """An access to an unmapped address gets an answer, and changes nothing."""
     bench = TrackerHarness(dut)
     await bench.start()
     command = bench.csr_map.register(f"{bench.driver.name}_command").address - SETTINGS.base_address

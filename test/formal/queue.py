@@ -38,7 +38,7 @@ def same_key(one, other):
 
 
 class Watcher(Proof):
-    """What both proofs count with. Counters wrap, at more than `most`, which bounds the weight in flight."""
+    """The counters that both proofs use. They wrap, but only above `most`, the largest weight in flight."""
     def __init__(self, *, key_width, most):
         super().__init__()
         self.key   = self.constant(key_width)
@@ -63,7 +63,7 @@ class Watcher(Proof):
         return counter
 
     def running_totals(self, slots, lane, enable):
-        """For each age, the weight of all older slots. Without such steps, a solver drowns in long sums."""
+        """For each age, the weight of all older slots. A solver is very slow on long sums without these steps."""
         totals = [self.counter(slots[0], lane, enable)]
         for slot in slots[1:]:
             totals.append(Signal(self.width))
@@ -114,7 +114,7 @@ class StageModel:
                 proof.weight(self.came[age], lane), 0)
             for age in range(depth - gap + 1, depth + 1))
 
-        # A lemma on how that changes. No property may use this counter, which would absorb any fault.
+        # A lemma on how that weight changes. No property may use this counter, since it would hide any fault.
         counted = Signal(proof.width)
         proof.sync += If(self.stage.ce,
             counted.eq(counted + proof.weight(self.stage.source, lane) - proof.weight(self.came[depth], lane)))

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Driving the bench register by register, for tests that the host driver is too polite for."""
+"""Driving the bench register by register, for tests that need to do what the host driver never would."""
 
 import contextlib
 

@@ -163,7 +163,7 @@ class Crossings:
                 self.pairs.add((self._names[self._clock(source)], self._names[clock]))
 
     def _gray_counter(self, register):
-        """If it loads x ^ x >> 1, and x is the next value of a counter that steps by one: that counter's nets."""
+        """If this register loads the Gray code of a counter that steps by one, return that counter's nets."""
         codes = self._choices(register["connections"].get("D", ["x"]))[0]
         xor   = self._driver(codes.pop()[0]) if len(codes) == 1 else None
         if not xor or xor["type"] != "$xor":
@@ -227,7 +227,7 @@ class Crossings:
         self.faults = sorted(faults)
 
     def _spread(self, nets):
-        """Each net that these reach without a clock edge, and one of them that does so."""
+        """Maps each net that these nets reach without a clock edge to one of them that reaches it."""
         origins, todo, passed = {net: net for net in nets}, list(nets), set()
         while todo:
             for cell, _ in self._loads[net := todo.pop()]:
