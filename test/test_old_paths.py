@@ -42,13 +42,13 @@ def test_a_package_has_its_old_modules_as_attributes():
 
 
 @pytest.mark.parametrize("module, names", [
-    ("tools",       {"require", "cached", "step"}), # Split in three.
-    ("memory.port", {"MemoryPort", "cell_width"}),  # Still there, but has lost a name.
-    ("host.views",  {"metric", "top_table"}),       # Has become a package.
+    ("tools",       ["require", "cached", "step"]), # Split in three.
+    ("memory.port", ["MemoryPort", "cell_width"]),  # Still there, but has lost a name.
+    ("host.views",  ["metric", "top_table"]),       # Has become a package.
 ])
 def test_star_imports(module, names):
     exec(f"from litex_conflation.{module} import *", imported := {})
-    assert names <= set(imported)
+    assert set(names) <= set(imported)
 
 
 def test_what_never_existed_is_still_an_error():
