@@ -8,6 +8,7 @@ import signal
 
 import pytest
 from migen.fhdl import tracer
+from migen.fhdl.structure import DUID
 
 from litex_conflation.sim.soc.build import build_system
 from litex_conflation.sim.soc.simulation import Simulation
@@ -27,11 +28,22 @@ def _restore_the_process():
         signal.signal(number, handler)
 
 
+def _reset_migen():
+    """Make Migen forget the earlier designs of this process.
+
+    It numbers all signals and modules from the start of the process, and those numbers decide the names and the
+    order in the Verilog. It also searches a list of every module so far for each new signal, which gets slow.
+    """
+    DUID._DUID__next_uid = 1_000_000 # Above any that was drawn while importing.
+    tracer.classname_to_objs.clear()
+    tracer.name_to_idx.clear()
+
+
 @pytest.fixture(autouse=True)
 def _forget_designs():
-    """For each new signal, Migen searches a list of all the modules that were ever made."""
+    _reset_migen()
     yield
-    tracer.classname_to_objs.clear()
+    _reset_migen() # For a module's or a session's fixture, which is made before this one.
 
 
 @pytest.fixture(scope="session")

@@ -48,6 +48,7 @@ def profile(*arguments, cwd):
     return {name: int(count) for count, name in re.findall(r"(?m)^ *(\d+) +[\d.]+% +(.+)$", result.stdout)}
 
 
+@pytest.mark.full
 def test_profiler_names_the_function_that_was_made_slow(tmp_path):
     (tmp_path/"spin.c").write_text(WORKLOAD)
     fetches = profile("spin.c", cwd=tmp_path)
@@ -56,6 +57,7 @@ def test_profiler_names_the_function_that_was_made_slow(tmp_path):
     assert fetches.get("workload", 0) < 100
 
 
+@pytest.mark.full
 def test_profiler_on_its_own_workload(tmp_path):
     assert next(iter(profile(cwd=tmp_path))) == "bubble_sort"
 

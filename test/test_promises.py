@@ -10,6 +10,8 @@ from litex_conflation.protocol import Command, Refusal, State
 from test.helpers import systems
 from test.helpers.bench import count, dense, every_distance, gaps, mixed, open_bench
 
+SYSTEMS = ["IDEAL", "DDR4", "RLDRAM3", "SDRAM", "SECOND_ENGINE"]
+
 # Event clocks from a fifth of the memory's to five times it, none of them a simple ratio.
 CLOCKS = [None, 23.7e6, 124.9e6, 377.3e6, 611e6]
 
@@ -22,7 +24,7 @@ IDEAL_MEMORIES = [
 ]
 
 
-@pytest.fixture(params=["IDEAL", "DDR4", "RLDRAM3", "SDRAM", "SECOND_ENGINE"])
+@pytest.fixture(params=SYSTEMS)
 def bench(request):
     with open_bench(getattr(systems, request.param)) as bench:
         yield bench
@@ -85,7 +87,10 @@ def test_idle_gaps_and_unrelated_clocks(bench, clock):
         assert status.merged + status.reads == len(keys)
 
 
-@pytest.mark.parametrize("clock", [None, 41.3e6, 377.3e6])
+@pytest.mark.parametrize("bench, clock", [
+    pytest.param(system, clock, marks=[pytest.mark.full] if system == "SDRAM" and clock else []) # These two are slow.
+    for system in SYSTEMS for clock in (None, 41.3e6, 377.3e6)
+], indirect=["bench"])
 def test_back_to_back_snapshots_under_full_load(bench, clock):
     """Each is exactly its stretch of the stream, whichever were cleared, and the cleared ones add up."""
     rng = np.random.default_rng(3)

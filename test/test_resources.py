@@ -17,12 +17,16 @@ from litex_conflation.toolchain.verilog import to_verilog
 from litex_conflation.toolchain.yosys import synthesise
 from test.helpers.netlists import cascade_lengths
 
+full = pytest.mark.full
+
 # Sizes --------------------------------------------------------------------------------------------
 
 @pytest.mark.parametrize(("queue", "least", "most"), [
-    ("dsp48e2", {"dsp": 250},    {"dsp": 257, "lut": 570//2, "ff": 1078,  "bram": 0, "lut_levels": 2}),
-    ("fabric",  {"ff": 250*25},  {"dsp": 0,   "lut": 6130,   "ff": 11406, "bram": 0, "lut_levels": 3}),
-    ("cam",     {"lut": 1000},   {"dsp": 0,   "lut": 3000,                "bram": 2, "lut_levels": 3}),
+    ("dsp48e2", {"dsp": 250}, {"dsp": 257, "lut": 570//2, "ff": 1078, "bram": 0, "lut_levels": 2}),
+    pytest.param("fabric", {"ff": 250*25},
+        {"dsp": 0, "lut": 6130, "ff": 11406, "bram": 0, "lut_levels": 3}, marks=full),
+    pytest.param("cam", {"lut": 1000},
+        {"dsp": 0, "lut": 3000, "bram": 2, "lut_levels": 3}, marks=full),
 ])
 def test_is_no_larger_than_in_the_paper(queue, least, most, tmp_path, capsys):
     report = tmp_path/"report.json"

@@ -87,6 +87,7 @@ def test_other_firmware_needs_no_other_simulator(soc_build, tmp_path):
     assert build_soc(make_soc, tmp_path/"build").simulator == soc_build.simulator
 
 
+@pytest.mark.full # In `make test`, the demo runs the same SoC.
 def test_the_papers_queue_on_ddr4_counts_a_real_trace(tmp_path):
     events = load_trace("web_requests.txt")
     sim("--events", TRACES/"web_requests.txt", "--queue", "dsp48e2", "--schedule", "0-6-250", "--memory", "ddr4",

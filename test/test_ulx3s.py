@@ -64,6 +64,7 @@ def build_adders(folder, *, adders):
     flow.compile(builder)
 
 
+@pytest.mark.full
 def test_met_timing_gives_a_bitstream_and_missed_timing_takes_it_away(tmp_path, capsys):
     folder    = tmp_path/"a folder"
     bitstream = folder/"gateware"/f"{ULX3S}.bit"

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""From a Migen module to Verilog text that is the same in every run, and so can key the build cache."""
+"""From a Migen module to Verilog text that has no date in it, and so can key the build cache."""
 
 import re
 from collections.abc import Mapping
