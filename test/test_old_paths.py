@@ -4,6 +4,8 @@
 """The import paths of earlier releases behave as real modules do. test_released_api.py checks that none is missing."""
 
 import ast
+import contextlib
+import functools
 import importlib
 import pickle
 import re
@@ -80,9 +82,18 @@ from litex_conflation.tools import step
 print(step.__name__)""") == "step\n"
 
 
-def test_overriding_a_constant_reaches_its_new_home():
+@contextlib.contextmanager
+def monkeypatched(target, value):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.setattr(target, value)
+        yield
+
+
+@pytest.mark.parametrize("patch", [mock.patch, functools.partial(mock.patch, create=True), monkeypatched],
+    ids=["mock", "mock with create", "pytest"])
+def test_overriding_a_constant_reaches_its_new_home_and_can_be_undone(patch):
     before = bus.LINK_TIMEOUT
-    with mock.patch("litex_conflation.host.bus.LINK_TIMEOUT", 99):
+    with patch("litex_conflation.host.bus.LINK_TIMEOUT", 99):
         assert bus.LINK_TIMEOUT == 99
     assert before == bus.LINK_TIMEOUT
 

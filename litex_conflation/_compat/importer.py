@@ -37,7 +37,7 @@ class _OldPaths:
 
     def attach(self, module: ModuleType) -> None:
         """Let `module` look up in the table whatever it does not have itself."""
-        module.__class__ = type("module", (_ForwardingModule,), {"_old_paths": self})
+        module.__class__ = type("module", (_ForwardingModule,), {"_old_paths": self, "_overridden": {}})
 
     def find_home(self, module: str, name: str) -> tuple[ModuleType, str] | None:
         """Where the table puts what was `module.name`: today's module, and the name there."""
@@ -87,7 +87,8 @@ class _GoneLoader:
 
 class _ForwardingModule(ModuleType):
     """Reads an old name from its new home. It also writes it there, so that overriding a constant still works."""
-    _old_paths: _OldPaths
+    _old_paths:  _OldPaths
+    _overridden: dict[str, tuple[ModuleType, str, object]] # Each such name's home, and its earlier value there.
 
     def __getattr__(self, name: str) -> Any:
         if name == "__all__": # For `from ... import *`.
@@ -102,14 +103,17 @@ class _ForwardingModule(ModuleType):
         # Python binds each submodule to its package in this way. That must not be forwarded.
         is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{self.__name__}.{name}"
         home         = None if is_submodule else self._old_paths.find_home(self.__name__, name)
-        if home:
+        if home and hasattr(*home):
+            self._overridden.setdefault(name, (*home, getattr(*home)))
             setattr(*home, value)
-        if not home or name in vars(self):
-            super().__setattr__(name, value)
+            if name not in vars(self):
+                return
+        super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if name not in vars(self) and (home := self._old_paths.find_home(self.__name__, name)):
-            delattr(*home)
+        # unittest.mock and pytest undo a patch by deleting it, if the name is not in the module's own dictionary.
+        if name in self._overridden and name not in vars(self):
+            setattr(*self._overridden.pop(name))
         else:
             super().__delattr__(name)
 
