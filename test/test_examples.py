@@ -5,23 +5,19 @@
 
 import random
 import re
-import subprocess
-import sys
 from collections import Counter
 
 import pytest
 
 from test.helpers.captures import frame, write_pcap
+from test.helpers.commands import python
 from test.helpers.paths import ROOT
 
 EXAMPLES = ROOT/"examples"
 
 
 def run(script, *arguments, cwd, status=0):
-    result = subprocess.run([sys.executable, EXAMPLES/script, *arguments], cwd=cwd, capture_output=True, text=True,
-        timeout=3600)
-    assert result.returncode == status, result.stderr
-    return result
+    return python(EXAMPLES/script, *arguments, cwd=cwd, status=status)
 
 
 def test_demo_shows_the_same_chart_twice(tmp_path):

@@ -18,7 +18,7 @@ from litex_conflation.toolchain import cache
 from test.helpers.bench import open_bench
 from test.helpers.boards import ULX3S, VCU118, VCU118_FLAGS, assert_firmware_in_gateware, project
 from test.helpers.captures import frame, write_pcap
-from test.helpers.commands import command
+from test.helpers.commands import command, python
 from test.helpers.manual import run_example
 from test.helpers.paths import ROOT
 from test.helpers.soc import SOC_OPTIONS, replay
@@ -50,9 +50,7 @@ def release():
 
 
 def run(*words, cwd):
-    result = subprocess.run([sys.executable, *map(str, words)], cwd=cwd, capture_output=True, text=True, timeout=3600)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
+    return python(*words, cwd=cwd).stdout
 
 # Host tools and cores -----------------------------------------------------------------------------
 

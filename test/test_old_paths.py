@@ -23,15 +23,16 @@ from litex_conflation.host import Histogram, driver
 from litex_conflation.host.links import bus
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.tracker import Tracker
+from test.helpers.commands import python
 from test.helpers.manual import code_blocks
 from test.helpers.paths import DATA, ROOT
 
 CONFIG = Config(key_width=4, schedule="0-2")
 
 
-def python(code):
+def output_of(code):
     """In a new process, in which nothing has been imported yet."""
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, timeout=300).stdout
+    return python("-c", code).stdout
 
 
 def test_an_old_name_is_the_same_object():
@@ -40,7 +41,7 @@ def test_an_old_name_is_the_same_object():
 
 
 def test_a_package_has_its_old_modules_as_attributes():
-    assert python("import litex_conflation.host as host; print(host.save.replacing.__name__)") == "replacing\n"
+    assert output_of("import litex_conflation.host as host; print(host.save.replacing.__name__)") == "replacing\n"
 
 
 @pytest.mark.parametrize("module, names", [
@@ -74,7 +75,7 @@ def test_an_old_module_runs_as_a_program():
 
 
 def test_the_package_can_be_imported_a_second_time():
-    assert python("""
+    assert output_of("""
 import sys, litex_conflation.tools
 for name in [name for name in sys.modules if name.startswith("litex_conflation")]:
     del sys.modules[name]
@@ -105,8 +106,8 @@ def test_patching_a_module_that_became_a_package_reaches_its_functions():
 
 
 def test_an_old_path_of_the_host_loads_no_gateware():
-    assert python("import sys; from litex_conflation.host.save import save_pages; print('migen' in sys.modules)") == (
-        "False\n")
+    code = "import sys; from litex_conflation.host.save import save_pages; print('migen' in sys.modules)"
+    assert output_of(code) == "False\n"
 
 
 def test_an_engine_derived_from_the_released_one_counts():

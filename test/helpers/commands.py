@@ -15,3 +15,10 @@ SIM = [sys.executable, ROOT/"targets"/"sim.py"]
 def command(*words, cwd, **options):
     return subprocess.run([Path(sys.executable).with_name("litex_conflation"), *map(str, words)], cwd=cwd,
         capture_output=True, text=True, timeout=3000, **options)
+
+
+def python(*words, cwd=None, status=0):
+    """Run Python with these arguments, and check its exit status."""
+    result = subprocess.run([sys.executable, *map(str, words)], cwd=cwd, capture_output=True, text=True, timeout=3600)
+    assert result.returncode == status, result.stderr
+    return result
