@@ -7,7 +7,6 @@
 """
 
 import argparse
-import re
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -15,12 +14,11 @@ from typing import Any
 
 from bench.chart import draw
 from bench.measure import Result, Streams, measure
+from bench.page import DOCS, publish, table
 from litex_conflation.common import BASELINES, PATTERNS, QUEUE_KINDS, Config
 from litex_conflation.formats.events import read_events
 from litex_conflation.sim.streams.patterns import make_pattern
 from litex_conflation.sim.system import System
-
-DOCS = Path(__file__).parent.parent/"docs"
 
 LARGE = {"count": 1_000_000, "key_width": 24}
 SMALL = {"count": 100_000}
@@ -36,20 +34,8 @@ def patterns(**size: int) -> Streams:
     return {name: partial(make_pattern, name, **size) for name in PATTERNS}
 
 
-def table(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"]*len(header), *rows])
-
-
 def with_bound(result: Result) -> str:
     return f"{result.rate:.3f} ({result.bound:.2f})"
-
-
-def publish(part: str, text: str) -> None:
-    """Put `text` between the page's markers for `part`."""
-    page = DOCS/"performance.md"
-    page.write_text(re.sub(f"(?s)(<!-- {part} -->\n).*?(<!-- end -->)", lambda found: f"{found[1]}{text}\n{found[2]}",
-        page.read_text(encoding="utf-8")), encoding="utf-8")
-    print(text, flush=True)
 
 
 def large(pool: Executor, _traces: list[Path]) -> None:

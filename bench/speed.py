@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bench.rates import publish, table
+from bench.page import publish, table
 
 
 def run(events: int) -> list[str]:

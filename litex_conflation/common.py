@@ -8,20 +8,29 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 Layout = list[tuple[str, int]]
 
-QUEUE_KINDS = ("dsp48e2", "dsp48e1", "fabric", "cam")
-BASELINES   = ("stall", "bloom")                             # What `bench` compares a queue with.
-MEMORIES    = ("ddr4", "sdram", "rldram3", "onchip", "ideal") # Those that can be simulated.
-PATTERNS    = ("uniform", "zipf", "single", "sweep")
+ENGINE_NAMES = ("conflation", "log")
+QUEUE_KINDS  = ("dsp48e2", "dsp48e1", "fabric", "cam")
+BASELINES    = ("stall", "bloom")                                     # What `bench` compares a queue with.
+MEMORIES     = ("ddr4", "sdram", "rldram3", "onchip", "ideal", "ddr3") # Those that can be simulated.
+PATTERNS     = ("uniform", "zipf", "single", "sweep")
 
 MAX_KEY_WIDTH     = 32
 MAX_WEIGHT_WIDTH  = 32
 MAX_COUNTER_WIDTH = 64
 MAX_STAGES        = 3
 MAX_GAP           = 1024
+
+EVENTS_PER_CLOCK  = (1, 2, 4)
+MAX_LOG_KEY_WIDTH = 28    # The log engine's on-chip RAM doubles with every two key bits.
+MAX_LOG_SIZE      = 2**32 # Bytes. The number of events in the log then fits a 32-bit register.
+
+LOG_FIELDS   = {"log_size": None, "events_per_clock": 1, "sorters": None} # Those of `LogConfig`, and their defaults.
+QUEUE_FIELDS = ("queue", "schedule", "dsp_budget", "segment", "fanout", "ab_cascade")
 
 SERIAL_WIDTH = 32 # Bits of a snapshot's number.
 
@@ -102,10 +111,14 @@ class Region:
     """The room that is asked of a memory: 2**`index_width` cells, each of which stores `used_width` bits.
 
     It says nothing of what the bits mean. `name` is what an error message calls the region.
+
+    `bulk_bytes` is further room behind the cells, for whole words. A region that has any is mostly
+    accessed in runs of consecutive words, so a back end should make those fast.
     """
     index_width: int
     used_width:  int
     name:        str = "region"
+    bulk_bytes:  int = 0
 
     def cell_width(self, least: int = 1) -> int:
         """Bits that a cell takes in memory: whole bytes, a power of two, and at least `least`."""
@@ -120,6 +133,12 @@ class Region:
         """Refuse this region if a cell of `memory` has only `most` bits."""
         if self.used_width > most:
             raise UsageError(f"{memory} holds {self._describe_width_limit(most)}")
+
+    def check_no_bulk(self, memory: str) -> None:
+        """Refuse this region if it has bulk room, for a `memory` that gains nothing from consecutive words."""
+        if self.bulk_bytes:
+            raise UsageError(f"{memory} is as fast on scattered words as on bursts, so a log would only slow it down; "
+                "use the conflation engine")
 
     def _describe_index_limit(self, most: int) -> str:
         return f"up to 2^{most} cells, not 2^{self.index_width}"
@@ -189,11 +208,103 @@ class Config:
         """The memory that the counters need: one cell for each key, of the size that table/counter.py fills."""
         return _TableRegion(name="table", index_width=self.key_width, used_width=2*self.counter_width + SERIAL_WIDTH)
 
+    @property
+    def region(self) -> Region:
+        """All the memory that the core needs."""
+        return self.table_region
+
+    @property
+    def sink_events(self) -> int:
+        """The most events that the sink takes in one clock."""
+        return 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogConfig(Config):
+    """The `Config` of the log engine, which ignores the fields that describe a queue.
+
+    log_size          Bytes of memory for the log. None: `full_rate_log_size`.
+    events_per_clock  How many events the sink takes at once.
+    sorters           How many events the engine takes in one system clock. None: `events_per_clock`, until
+                      `for_clocks` has chosen.
+    """
+    log_size:         int | None = None
+    events_per_clock: int        = 1
+    sorters:          int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("the log engine's key width", self.key_width, 1, MAX_LOG_KEY_WIDTH)
+        if self.log_size is not None:
+            check_range("the log's size in bytes", self.log_size, 1, MAX_LOG_SIZE)
+        _check_events_per_clock("events per clock", self.events_per_clock)
+        if self.sorters is not None:
+            _check_events_per_clock("sorters", self.sorters)
+            if self.sorters < self.events_per_clock:
+                raise UsageError(f"{self.events_per_clock} events per clock need as many sorters, not {self.sorters}")
+
+    def for_clocks(self, *, clk_freq: float, event_clk_freq: float) -> LogConfig:
+        """Choose enough sorters to keep up with the event clock, or the most that there can be."""
+        needed = self.events_per_clock*max(event_clk_freq/clk_freq, 1)
+        enough = next((count for count in EVENTS_PER_CLOCK if count >= needed), EVENTS_PER_CLOCK[-1])
+        return replace(self, sorters=self.sorters or enough)
+
+    @property
+    def full_rate_log_size(self) -> int:
+        """Room for 32 events a key. A slow memory needs that many to pay for a pass over the table.
+
+        From 2^24 keys on it is 16 events a key. Only a wide memory holds such a table, and needs fewer.
+        """
+        entry_bytes = 2 if not self.weight_width else 4 if self.weight_width <= 16 else 8
+        events      = 2**self.key_width*(32 if self.key_width < 24 else 16)
+        return min(max(events, 2**19)*entry_bytes, MAX_LOG_SIZE)
+
+    @property
+    def log_bytes(self) -> int:
+        return self.log_size or self.full_rate_log_size
+
+    @property
+    def region(self) -> Region:
+        return replace(self.table_region, name="table and log", bulk_bytes=self.log_bytes)
+
+    @property
+    def sink_events(self) -> int:
+        return self.events_per_clock
+
+
+def make_config(*, engine: str = "conflation", **fields: Any) -> Config:
+    """A `Config` for the engine of this name, from fields of `Config` or of `LogConfig`."""
+    if engine not in ENGINE_NAMES:
+        raise UsageError(f"engine must be one of {', '.join(ENGINE_NAMES)}, not {engine!r}")
+    if engine == "log":
+        return LogConfig(**fields)
+    for name, harmless in LOG_FIELDS.items():
+        if (value := fields.pop(name, harmless)) != harmless:
+            raise UsageError(f"{name} = {value!r} needs the log engine, and this core has the conflation engine")
+    return Config(**fields)
+
+
+def _check_events_per_clock(name: str, value: object) -> None:
+    if type(value) is not int or value not in EVENTS_PER_CLOCK:
+        raise UsageError(f"{name} must be 1, 2 or 4, not {value!r}")
+
 # Layouts ------------------------------------------------------------------------------------------
 
 def event_layout(config: Config) -> Layout:
     """What a source sends."""
     return [("key", config.key_width)] + ([("weight", config.weight_width)] if config.weight_width else [])
+
+
+def sink_layout(config: Config) -> Layout:
+    """What a tracker's sink takes: an event, or several side by side.
+
+    Several events have the fields `key0`, `weight0`, `key1` and so on, and bit n of `mask` says whether
+    event n is there. Among the events of one clock, the one with the lowest number counts as the earliest.
+    """
+    if config.sink_events == 1:
+        return event_layout(config)
+    events = [(f"{name}{n}", width) for n in range(config.sink_events) for name, width in event_layout(config)]
+    return [*events, ("mask", config.sink_events)]
 
 
 def update_layout(config: Config) -> Layout:

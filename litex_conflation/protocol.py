@@ -14,9 +14,9 @@ from litex_conflation.common import BASELINES, QUEUE_KINDS, Config
 
 IDENTITY      = 0x434e464c # "CNFL"
 VERSION_MAJOR = 1          # Changes when a driver written for the last one would break.
-VERSION_MINOR = 0
+VERSION_MINOR = 0          # Of the registers that every core has.
 
-ENGINES = QUEUE_KINDS + BASELINES # Indexed by `engine.kind`. Only ever append.
+ENGINES = (*QUEUE_KINDS, *BASELINES, "log") # Indexed by `engine.kind`. Only ever append.
 
 # The page is the buffer from which a reader fetches a part of a snapshot. An entry in it is
 # `count << key_width | key`, cut into `PAGE_PLANES` words of 32 bits. Word p of every entry is in
@@ -29,6 +29,9 @@ PAGE_BYTES   = 16384
 
 # The 64-bit registers that count up while the core runs.
 COUNTS = ("events", "dropped", "merged", "clocks", "stalls", "reads", "writes")
+
+# The registers that only the log engine has. All three are numbers of events.
+LOG_REGISTERS = ("log_capacity", "log_fill", "log_peak")
 
 # A token names the reader that sends a command, and the one that owns the snapshot.
 TOKEN_NOBODY   = 0
@@ -97,8 +100,9 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("backpressure",  24, 1, "1: the source waits. 0: events that find no room are dropped."),
     ),
     "engine": (
-        Field("kind",  0,  8, "The kind of queue: " + ", ".join(f"{i} {e}" for i, e in enumerate(ENGINES)) + "."),
-        Field("depth", 8, 16, "Event clocks over which equal keys merge."),
+        Field("kind",  0,  8, "The conflation engine's queue, or the log engine: "
+            + ", ".join(f"{i} {e}" for i, e in enumerate(ENGINES)) + "."),
+        Field("depth", 8, 16, "Event clocks over which the queue merges equal keys; 0 without one."),
     ),
     "command": (
         Field("opcode", 0,  4, _values(Command) + "."),

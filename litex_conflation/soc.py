@@ -4,6 +4,7 @@
 """The one call that adds a tracker to a LiteX SoC."""
 
 import dataclasses
+import logging
 import re
 from collections.abc import Callable
 from typing import Any
@@ -11,13 +12,15 @@ from typing import Any
 from litex.soc.integration.soc import LiteXSoC, SoCRegion
 from litex.soc.interconnect import stream
 
-from litex_conflation.common import Config, UsageError, check_range
+from litex_conflation.common import ENGINE_NAMES, Config, LogConfig, UsageError, check_range, make_config
 from litex_conflation.engines.conflation import ConflationEngine
 from litex_conflation.engines.interface import EngineClass
+from litex_conflation.engines.log import LogEngine
 from litex_conflation.memory.litedram import Geometry, LiteDRAMMemory, has_data_masks
+from litex_conflation.memory.litedram_burst import LiteDRAMBurstMemory
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.memory.reserve import comfortable_size, reserve
+from litex_conflation.memory.reserve import comfortable_size, free_size, reserve
 from litex_conflation.protocol import PAGE_BYTES
 from litex_conflation.queue.planner import plan_dsp_budget, plan_queue, plan_schedule
 from litex_conflation.table.counter import table_bytes
@@ -28,13 +31,15 @@ from litex_conflation.tracker import Tracker
 _LATENCY           = {"litedram": 80, "onchip": 10}
 _ON_CHIP_KEY_WIDTH = 10
 
+ENGINES: dict[str, EngineClass] = {"conflation": ConflationEngine, "log": LogEngine}
+
 __all__ = ["add_tracker"]
 
 
 def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[[Config], MemoryPort] | None = None,
     clock_domain: str = "sys", event_clk_freq: float | None = None, with_backpressure: bool = True,
     auto_init: bool = True, origin: int | None = None, size: int | None = None,
-    engine: EngineClass = ConflationEngine, **config: Any) -> stream.Endpoint:
+    engine: str | EngineClass = ConflationEngine, **config: Any) -> stream.Endpoint:
     """Add `soc.<name>`, with its memory, CSRs, page and interrupt, and return its event sink.
 
     memory             "litedram", "onchip", or a function from a `Config` to a `MemoryPort`. By default
@@ -42,11 +47,11 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     clock_domain       The sink's. Any but `sys` needs its `event_clk_freq`, in Hz.
     with_backpressure  False for a source that cannot wait: events that find no room count as dropped.
     auto_init          Start counting as soon as the memory is ready, without an INIT command.
-    origin, size       The table's place in LiteDRAM, in bytes from the DRAM's start. By default the
-                       top, and `main_ram` shrinks to make room.
-    engine             A subclass of `Engine`, to count in another way.
-    config             Fields of `Config`. The key width, queue and schedule that are left out are
-                       chosen to suit the memory and the device.
+    origin, size       The place of the table, and of any log, in LiteDRAM, in bytes from the DRAM's start.
+                       By default the top, and `main_ram` shrinks to make room.
+    engine             "conflation", "log", or a subclass of `Engine`.
+    config             Fields of `Config`, or for the log engine of `LogConfig`. Those that are left out
+                       are chosen to suit the memory, the clocks and the device.
     """
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise UsageError(f"a tracker's name must be a lower-case identifier, not {name!r}")
@@ -75,8 +80,13 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     for parameter, value in (("origin", origin), ("size", size)):
         if value is not None:
             check_range(parameter, value, 0, 2**64)
+    if isinstance(engine, str) and engine in ENGINES:
+        engine = ENGINES[engine]
+    if not callable(engine):
+        raise UsageError(f"engine must be one of {', '.join(ENGINE_NAMES)}, or a class, not {engine!r}")
 
-    chosen = _choose_config(soc, memory, event_clk_freq, size, config)
+    has_log = isinstance(engine, type) and issubclass(engine, LogEngine)
+    chosen  = _choose_config(soc, memory, event_clk_freq, size, config, has_log=has_log)
     if callable(memory):
         port = memory(chosen)
         if not isinstance(port, MemoryPort):
@@ -84,8 +94,8 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     elif memory == "onchip":
         port = OnChipMemory(chosen)
     else:
-        offset = reserve(soc, name, _dram_bytes(soc, chosen), origin=origin, size=size)
-        port   = LiteDRAMMemory(chosen, soc.sdram, offset=offset, with_masks=has_data_masks(soc.platform))
+        offset = reserve(soc, name, _dram_bytes(soc, chosen), origin=origin, size=size, with_log=has_log)
+        port   = _litedram_port(soc, chosen, offset)
 
     tracker = Tracker(chosen, port, event_clk_freq=event_clk_freq, clock_domain=clock_domain,
         with_backpressure=with_backpressure, auto_init=auto_init, name=name, engine=engine)
@@ -124,8 +134,18 @@ def memory_defaults(memory: str, *, clk_freq: float, event_clk_freq: float) -> d
     return {"schedule": schedule} | ({"key_width": _ON_CHIP_KEY_WIDTH} if memory == "onchip" else {})
 
 
+def _litedram_port(soc: LiteXSoC, config: Config, offset: int) -> MemoryPort:
+    with_masks = has_data_masks(soc.platform)
+    if not isinstance(config, LogConfig):
+        return LiteDRAMMemory(config, soc.sdram, offset=offset, with_masks=with_masks)
+    # Several sorters need nearly all that the DRAM can give. For one, a smaller back end is enough.
+    ports, depth = (1, 64) if config.sorters == 1 else (Geometry(soc.sdram).banks, 256)
+    return LiteDRAMBurstMemory(config, soc.sdram, offset=offset, with_masks=with_masks, ports=ports, depth=depth)
+
+
 def _dram_bytes(soc: LiteXSoC, config: Config) -> int:
-    return table_bytes(config, 1 if has_data_masks(soc.platform) else Geometry(soc.sdram).width)
+    least_cell_width = 1 if has_data_masks(soc.platform) else Geometry(soc.sdram).width
+    return table_bytes(config, least_cell_width) + config.region.bulk_bytes
 
 
 def _dsp_matchers(config: Config) -> int:
@@ -135,11 +155,37 @@ def _dsp_matchers(config: Config) -> int:
 
 
 def _choose_config(soc: LiteXSoC, memory: object, event_clk_freq: float, size: int | None,
-    given: dict[str, Any]) -> Config:
-    fields = [field.name for field in dataclasses.fields(Config)]
+    given: dict[str, Any], *, has_log: bool) -> Config:
+    fields = [field.name for field in dataclasses.fields(LogConfig)]
     if unknown := [name for name in given if name not in fields]:
         raise UsageError(f"add_tracker has no parameter {unknown[0]!r}; the core's are {', '.join(fields)}")
 
+    config: Config
+    if has_log:
+        config = LogConfig(**given).for_clocks(clk_freq=soc.sys_clk_freq, event_clk_freq=event_clk_freq)
+    else:
+        config = make_config(**_conflation_defaults(soc, memory, event_clk_freq, given) | given)
+    if memory != "litedram":
+        return config
+    if "key_width" not in given:
+        while config.key_width > 1 and _dram_bytes(soc, config) > (size or comfortable_size(soc)):
+            config = dataclasses.replace(config, key_width=config.key_width - 1)
+    if isinstance(config, LogConfig) and config.log_size is None:
+        config = _shrink_log(config, excess=_dram_bytes(soc, config) - (size or free_size(soc)))
+    return config
+
+
+def _shrink_log(config: LogConfig, *, excess: int) -> LogConfig:
+    """Take `excess` bytes off the default log, unless that leaves it fewer bytes than there are keys."""
+    log_size = config.log_bytes - excess
+    if excess <= 0 or log_size < 2**config.key_width:
+        return config
+    logging.getLogger("litex_conflation").warning(f"The DRAM has room for a log of only {log_size:,} bytes. "
+        f"The full rate may need {config.log_bytes:,}.")
+    return dataclasses.replace(config, log_size=log_size)
+
+
+def _conflation_defaults(soc: LiteXSoC, memory: object, event_clk_freq: float, given: dict[str, Any]) -> dict[str, Any]:
     device   = soc.platform.device
     defaults: dict[str, Any] = {"queue": plan_queue(device)}
     if "queue" not in given and (budget := plan_dsp_budget(device)) is not None:
@@ -148,8 +194,4 @@ def _choose_config(soc: LiteXSoC, memory: object, event_clk_freq: float, size: i
         defaults["dsp_budget"] = max(budget - sum(map(_dsp_matchers, earlier)), 0)
     if isinstance(memory, str):
         defaults |= memory_defaults(memory, clk_freq=soc.sys_clk_freq, event_clk_freq=event_clk_freq)
-    config = Config(**defaults | given)
-    if memory == "litedram" and "key_width" not in given:
-        while config.key_width > 1 and _dram_bytes(soc, config) > (size or comfortable_size(soc)):
-            config = dataclasses.replace(config, key_width=config.key_width - 1)
-    return config
+    return defaults

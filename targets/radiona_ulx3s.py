@@ -2,7 +2,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A board for open tools: 2^20 counters in the ULX3S's SDRAM, behind a fabric queue at 50 MHz."""
+"""A board for open tools: counters in the ULX3S's SDRAM at 50 MHz, behind a fabric queue or the log engine."""
 
 import sys
 from collections.abc import Mapping
@@ -20,13 +20,14 @@ from litex_conflation.common import UsageError
 
 MEMORIES     = {"sdram": "litedram", "onchip": "onchip"}
 CORE         = {"queue": "fabric", "schedule": "0-6-32"}
+LOG_CORE     = {"key_width": 18} # The most keys that leave room for a log that gives the full rate.
 DEVICE       = "LFE5U-85F"
 SYS_CLK_FREQ = 50e6
 
 # SoC ----------------------------------------------------------------------------------------------
 
 class BaseSoC(radiona_ulx3s.BaseSoC):
-    """The SoC of litex-boards, with its arguments, and a tracker. `core` holds fields of `Config`."""
+    """The SoC of litex-boards, with its arguments, and a tracker. `core` holds `add_tracker`'s core options."""
     def __init__(self, *, memory: str = "sdram", core: Mapping[str, Any] | None = None, device: str = DEVICE,
         sys_clk_freq: float = SYS_CLK_FREQ, **kwargs: Any) -> None:
         if memory not in MEMORIES:
@@ -37,7 +38,8 @@ class BaseSoC(radiona_ulx3s.BaseSoC):
         if "main_ram" in self.bus.slaves:
             self.main_ram_register = BusRegister(self.bus.slaves["main_ram"])
             self.bus.slaves["main_ram"] = self.main_ram_register.bus
-        add_counting(self, memory=MEMORIES[memory], **CORE | dict(core or {}))
+        core = dict(core or {})
+        add_counting(self, memory=MEMORIES[memory], **(LOG_CORE if core.get("engine") == "log" else CORE) | core)
 
 # Build --------------------------------------------------------------------------------------------
 

@@ -2,7 +2,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The paper's board: 2^24 counters in the VCU118's DDR4 or RLDRAM 3, behind a DSP queue at 375 MHz."""
+"""The paper's board: 2^24 counters in the VCU118's DDR4 or RLDRAM 3, for events at 375 MHz."""
 
 import sys
 from collections.abc import Mapping
@@ -75,7 +75,7 @@ class _EventCRG(LiteXModule):
 # SoC ----------------------------------------------------------------------------------------------
 
 class BaseSoC(SoCCore):
-    """`core` holds the fields of `Config` that differ from the paper's. The other arguments are `SoCCore`'s."""
+    """`core` holds the core options that differ from the paper's. The other arguments are `SoCCore`'s."""
     def __init__(self, *, memory: str = "ddr4", core: Mapping[str, Any] | None = None,
         sys_clk_freq: float = SYS_CLK_FREQ, event_clk_freq: float = EVENT_CLK_FREQ,
         rldram3_clk_freq: float = RLDRAM3_CLK_FREQ, rldram3_part: str = RLDRAM3_PART, **kwargs: Any) -> None:
@@ -133,7 +133,7 @@ def main() -> None:
         sys_clk_freq=SYS_CLK_FREQ, baudrate=921600)
     add = parser.add_target_argument
     add("--memory",           choices=MEMORIES, default="ddr4", help="Where the counters are.")
-    add("--event-clk-freq",   type=frequency, metavar="HZ", default=EVENT_CLK_FREQ, help="The queue's clock.")
+    add("--event-clk-freq",   type=frequency, metavar="HZ", default=EVENT_CLK_FREQ, help="The events' clock.")
     add("--rldram3-clk-freq", type=frequency, metavar="HZ", default=RLDRAM3_CLK_FREQ,
         help="The RLDRAM 3 controller's user clock.")
     add("--rldram3-part",     metavar="PART", default=RLDRAM3_PART, help="The memory's name in the controller IP.")

@@ -6,10 +6,12 @@
 import argparse
 import dataclasses
 import math
+import re
+import sys
 from collections.abc import Sequence
 from typing import Any
 
-from litex_conflation.common import QUEUE_KINDS, Config
+from litex_conflation.common import ENGINE_NAMES, EVENTS_PER_CLOCK, QUEUE_FIELDS, QUEUE_KINDS, LogConfig
 
 
 def whole_number(text: str) -> int:
@@ -22,6 +24,15 @@ def whole_number(text: str) -> int:
         if 0 <= value < 2**64 and value == int(value):
             return int(value)
     raise argparse.ArgumentTypeError(f"must be a whole number from 0 to 2^64 - 1, not {text!r}")
+
+
+def byte_size(text: str) -> int:
+    """A whole number of bytes, or of KiB, MiB or GiB, as in 64M or 64MiB."""
+    found = re.fullmatch(r"(?i)\s*([0-9]{1,12}) ?([kmg])(ib|b)?\s*", text)
+    try:
+        return int(found[1]) << 10*" kmg".index(found[2].lower()) if found else whole_number(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(f"must be a number of bytes, as in 65536 or 64M, not {text!r}") from None
 
 
 def frequency(text: str) -> float:
@@ -37,6 +48,7 @@ def frequency(text: str) -> float:
 def add_core_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] = QUEUE_KINDS) -> None:
     """Options that are left out stay None, so that each command can choose its own defaults."""
     add = parser.add_argument_group("core options").add_argument
+    add("--engine",        choices=ENGINE_NAMES,     help="How events reach the counters (conflation).")
     add("--key-width",     type=int, metavar="BITS", help="Bits of a key.")
     add("--weight-width",  type=int, metavar="BITS", help="Bits of a weight; with 0 each event counts 1.")
     add("--counter-width", type=int, metavar="BITS", help="Bits of a count (48).")
@@ -46,9 +58,18 @@ def add_core_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] =
     add("--segment",       type=int, metavar="N",    help="Most matchers in one DSP cascade (42).")
     add("--fanout",        type=int, metavar="N",    help="Most matchers on one copy of the input registers (42).")
     add("--ab-cascade",    type=int, metavar="N",    help="Most DSP slices that share one A:B input (2).")
+    add("--log-size", type=byte_size, metavar="BYTES",
+        help="Log engine: memory for the log, as in 64M (enough for the full rate).")
+    add("--events-per-clock", type=int, choices=EVENTS_PER_CLOCK,
+        help="Log engine: events that the sink takes at once (1).")
 
 
 def core_arguments(args: argparse.Namespace) -> dict[str, Any]:
-    """The core options that the user gave, as keyword arguments of `Config` or `add_tracker`."""
-    given = {field.name: getattr(args, field.name) for field in dataclasses.fields(Config)}
-    return {name: value for name, value in given.items() if value is not None}
+    """The core options that the user gave, as keyword arguments of `make_config` or `add_tracker`."""
+    names = ["engine", *(field.name for field in dataclasses.fields(LogConfig))]
+    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    if given.get("engine") == "log":
+        for name in QUEUE_FIELDS:
+            if given.pop(name, None) is not None:
+                print(f"note: --{name.replace('_', '-')} is ignored, as the log engine has no queue", file=sys.stderr)
+    return given

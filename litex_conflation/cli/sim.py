@@ -64,7 +64,7 @@ def _run(args: argparse.Namespace) -> None:
                 print(summary(job.system, report))
             elif streaming:
                 with sim.connect() as tracker:
-                    Replay(tracker).start()
+                    Replay(tracker).start(rate=job.rate)
                     tracker.status() # A write has no reply. This read makes sure that it has arrived.
             if build.waveform:
                 print(f"Waveform   {build.waveform}")

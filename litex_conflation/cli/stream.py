@@ -14,14 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 from litex_conflation.cli.eventfile import add_event_file_options, event_file_arguments
 from litex_conflation.cli.options import add_core_options, core_arguments, frequency, whole_number
-from litex_conflation.common import MEMORIES, PATTERNS, QUEUE_KINDS, Config, UsageError, check_range
+from litex_conflation.common import MEMORIES, PATTERNS, QUEUE_KINDS, UsageError, check_range, make_config
 
 if TYPE_CHECKING:
     from litex_conflation.sim.job import Job
 
 DEFAULT_KEY_WIDTH = 16
 DEFAULT_COUNT     = 100_000
-MAX_COUNT         = 10**9 # The spool takes 12 bytes of disk for each event.
+MAX_COUNT         = 10**10 # The spool takes 12 bytes of disk for each event.
+LEAST_RATE        = 0.001
 
 
 def add_stream_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] = QUEUE_KINDS) -> None:
@@ -33,6 +34,8 @@ def add_stream_options(parser: argparse.ArgumentParser, *, queues: Sequence[str]
     add("--count",  type=whole_number, metavar="N", help=f"Events in the pattern ({DEFAULT_COUNT}).")
     add("--seed",   type=whole_number, metavar="S", help="The pattern's seed (0).")
     add("--stride", type=whole_number, metavar="N", help="The step of the sweep pattern (1).")
+    add("--rate",   type=float,        metavar="R",
+        help="The source cannot wait, and offers R events an event clock. Without this, it waits for the core.")
     add_event_file_options(parser)
     add_core_options(parser, queues=queues)
 
@@ -65,8 +68,12 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
     from litex_conflation.sim.system import System
 
     given  = core_arguments(args)
-    config = dataclasses.replace(Config(key_width=DEFAULT_KEY_WIDTH), **given)
-    system = System(config, args.memory, args.event_clk_freq, args.rldram3_clk_freq)
+    config = make_config(**{"key_width": DEFAULT_KEY_WIDTH} | given)
+    rate   = getattr(args, "rate", None)
+    if rate is not None and not LEAST_RATE <= rate <= config.sink_events:
+        raise UsageError(f"--rate must be from {LEAST_RATE} to {config.sink_events}, the events that the sink takes at "
+            f"once, not {rate:g}" + "; the log engine's --events-per-clock allows up to 4"*(1 < rate <= 4))
+    system = System(config, args.memory, args.event_clk_freq, args.rldram3_clk_freq, with_backpressure=rate is None)
     if args.events is None:
         if args.stride is not None and args.pattern != "sweep":
             raise UsageError("--stride goes with --pattern sweep")
@@ -91,6 +98,6 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
                 if given.get("weight_width") == 0:
                     raise UsageError(f"{args.events} has weights, but --weight-width is 0; use --key-column alone")
                 fitted["weight_width"] = max(spool.max_weight.bit_length(), 1)
-            system = dataclasses.replace(system, config=Config(**fitted | given))
+            system = dataclasses.replace(system, config=make_config(**fitted | given))
         yield Job(system=system, spool=spool, snapshot_at=args.snapshot_at, output=args.output, report=args.report,
-            output_dir=args.output_dir)
+            output_dir=args.output_dir, rate=rate)

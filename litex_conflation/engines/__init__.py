@@ -7,6 +7,7 @@
     base.py         `TableEngine`: the part that every engine here shares, with event_side.py and intake.py.
     released.py     Fits an engine that was written for release 0.1 to the interface.
     conflation/     Merges equal keys in a queue, and updates the counters directly.
+    log/            Sorts the events through a log in the memory, and updates the counters in batches.
 
 Terms:
 

@@ -37,6 +37,7 @@ class TableEngine(Engine):
 
         # These signals of the interface are simply those of the two parts.
         self.sink           = event_side.sink
+        self.accepting      = event_side.intake.room
         self.awake          = event_side.awake
         self.counts        |= {"reads": table.reads, "writes": table.writes}
         self.drained        = table.zero

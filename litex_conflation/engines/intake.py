@@ -5,9 +5,9 @@
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import Cat, If, Signal
+from migen import Cat, If, Mux, Signal
 
-from litex_conflation.common import MAX_STAGES, Config, event_layout
+from litex_conflation.common import MAX_STAGES, Config, sink_layout
 
 COUNTS        = ("events", "dropped", "merged", "clocks", "stalls")
 ORDER_LAYOUT  = [("run", 1), ("lane", 1), ("fence", 1)]
@@ -19,7 +19,8 @@ class Intake(LiteXModule):
 
     sink    In: the events. Without back-pressure `ready` is always high, and an event that cannot pass
             is dropped.
-    source  Out: the accepted events.
+    source  Out: the accepted events. Those of one clock pass, wait or are dropped together.
+    room    Out: what is on `sink` in this clock will pass.
     lane    Out: the lane that the event on `source` is for. This is also the field `source.shadow`, which
             is what `ConflationQueue` calls it.
     order   In: a stream of orders, each of which takes effect between two events. `run` opens or closes
@@ -34,19 +35,20 @@ class Intake(LiteXModule):
     moment of closing, and then goes on to count the events that find the sink closed.
     """
     def __init__(self, config: Config, *, with_backpressure: bool) -> None:
-        self.sink   = sink   = stream.Endpoint(event_layout(config))
-        self.source = source = stream.Endpoint(event_layout(config) + [("shadow", 1)])
+        self.sink   = sink   = stream.Endpoint(sink_layout(config))
+        self.source = source = stream.Endpoint(sink_layout(config) + [("shadow", 1)])
         self.lane   = source.shadow
         self.order  = order  = stream.Endpoint(ORDER_LAYOUT)
         self.report = report = stream.Endpoint(REPORT_LAYOUT)
+        self.room   = room   = Signal()
         self.fence  = Signal()
         self.merged = Signal(max=MAX_STAGES + 1)
 
         # # #
 
-        run  = Signal()
-        room = source.ready & run
+        run = Signal()
         self.comb += [
+            room.eq(source.ready & run),
             sink.connect(source, omit={"valid", "ready"}),
             source.valid.eq(sink.valid & run),
             sink.ready.eq(room if with_backpressure else 1),
@@ -69,15 +71,16 @@ class Intake(LiteXModule):
         ]
         self.comb += report.valid.eq(step[2])
 
-        accepted = Signal()
-        refused  = Signal()
+        offered  = sum(sink.mask[n] for n in range(config.sink_events)) if config.sink_events > 1 else 1
+        accepted = Signal(max=config.sink_events + 1)
+        refused  = Signal(max=config.sink_events + 1)
         was_run  = Signal()
         self.sync += [
-            accepted.eq(sink.valid & room),
-            refused.eq(sink.valid & ~room),
+            accepted.eq(Mux(sink.valid & room, offered, 0)),
+            refused.eq(Mux(sink.valid & ~room, offered, 0)),
             was_run.eq(run),
         ]
-        waited, dropped = (refused, 0) if with_backpressure else (0, refused)
+        waited, dropped = (refused != 0, 0) if with_backpressure else (0, refused)
         for count, increment, clear in [
             (report.events,  accepted,    ~was_run),
             (report.merged,  self.merged, ~was_run),

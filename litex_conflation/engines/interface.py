@@ -3,32 +3,41 @@
 
 """What a tracker needs of an engine."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Signal
 
-from litex_conflation.common import SERIAL_WIDTH, Config, UsageError, entry_layout, event_layout
+from litex_conflation.common import SERIAL_WIDTH, Config, UsageError, entry_layout, sink_layout
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.protocol import COUNTS, ENGINES, EngineIdentity
+
+
+class LogGauge(NamedTuple):
+    """How many events a log can hold, how many it holds now, and the most that it has held since the init."""
+    capacity: int
+    fill:     Signal
+    peak:     Signal
 
 
 class Engine(LiteXModule):
     """Counts the events on `sink` into a memory, and holds a snapshot of the counts on request.
 
     This class only declares the signals. `Control` drives the inputs and reads the outputs, and uses
-    nothing else of an engine. All but `sink` are in the `sys` domain.
+    nothing else of an engine. All but `sink` and `accepting` are in the `sys` domain.
 
     identity        No signal, but the values for the `engine` register: the engine's kind, and over how
                     many event clocks it merges equal keys.
 
     Events:
 
-    sink            In: a stream of `key`, and of `weight` if there are weights, in the event clock. It is
-                    closed until an init has ended. With back-pressure, `ready` depends on registers only.
-                    Without, `ready` is always high, and an event that cannot be taken counts as dropped.
+    sink            In: a stream of `sink_layout`, in the event clock. It is closed until an init has ended.
+                    With back-pressure, `ready` depends on registers only. Without, `ready` is always high,
+                    and an event that cannot be taken counts as dropped.
+    accepting       Out: what is on `sink` in this clock is not dropped. Only a simulation looks at it.
     counts          Out: a 64-bit signal for each of `protocol.COUNTS`, by name. They may lag a few clocks.
+    log_gauge       Out: a `LogGauge`, or None if the engine has no log.
 
     Jobs. A pulse starts one. Only one runs at a time, and none may start during a scan:
 
@@ -75,8 +84,10 @@ class Engine(LiteXModule):
             raise UsageError(f"an engine's kind must be one of {', '.join(ENGINES)}, not {identity.kind!r}")
         self.identity = identity
 
-        self.sink   = stream.Endpoint(event_layout(config))
-        self.counts = {name: Signal(64, name=name) for name in COUNTS}
+        self.sink      = stream.Endpoint(sink_layout(config))
+        self.accepting = Signal(reset=1)
+        self.counts    = {name: Signal(64, name=name) for name in COUNTS}
+        self.log_gauge: LogGauge | None = None
 
         self.awake   = Signal()
         self.init    = Signal()

@@ -16,6 +16,8 @@ def with_whole_interface(engine: Any, config: Config, port: MemoryPort) -> Engin
     if not hasattr(engine, "scan_start"):
         scanner = engine.snapshot
         engine.identity     = EngineIdentity.of_conflation(config)
+        engine.accepting    = 1
+        engine.log_gauge    = None
         engine.drained      = engine.zeroing.start
         engine.scan_start   = scanner.start
         engine.scan_first   = scanner.first

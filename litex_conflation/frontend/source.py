@@ -11,6 +11,7 @@ from litex.soc.interconnect.csr import CSRField, CSRStatus, CSRStorage
 from migen import C, Cat, ClockDomainsRenamer, If, Signal
 
 from litex_conflation.common import Config, UsageError, event_layout
+from litex_conflation.frontend.bundle import Bundler
 
 DEFAULT_SEED = 2463534242
 
@@ -110,6 +111,8 @@ class RandomSource(LiteXModule):
     `source` is a registered stream in `clock_domain`. It obeys back-pressure and never withdraws an
     event, so a stop takes effect only once the event on offer has been taken. The CSRs are in `sys`,
     and reach the other domain through asynchronous FIFOs, within about ten clocks.
+
+    For a tracker that takes several events a clock, it uses the first place of each.
     """
     def __init__(self, config: Config, *, clock_domain: str = "sys") -> None:
         self.seed    = CSRStorage(32, name="seed",  reset=DEFAULT_SEED,
@@ -128,6 +131,11 @@ class RandomSource(LiteXModule):
         self.source    = generator.source
 
         # # #
+
+        if config.sink_events > 1:
+            self.bundler = Bundler(config)
+            self.source  = self.bundler.source
+            self.comb   += generator.source.connect(self.bundler.sinks[0])
 
         self.commands = commands = stream.ClockDomainCrossing(_SETTINGS + _TAG, cd_from="sys", cd_to=clock_domain)
         self.reports  = reports  = stream.ClockDomainCrossing(_REPORT + _TAG,   cd_from=clock_domain, cd_to="sys")

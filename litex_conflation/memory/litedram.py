@@ -48,6 +48,25 @@ def has_data_masks(platform: GenericPlatform) -> bool:
         for resource, pads in platform.constraint_manager.matched)
 
 
+def check_place(core: LiteDRAMCore, name: str, *, offset: int, size: int) -> None:
+    """Refuse to put the region `name` at these bytes of the DRAM, if it could not work there."""
+    geometry = Geometry(core)
+    if core.crossbar.controller.settings.cmd_buffer_buffered:
+        raise UsageError("LiteDRAM's cmd_buffer_buffered must be off: with it, a bank that two ports share "
+            "can give one of them the other's data")
+    if offset % geometry.granule or not 0 <= offset <= geometry.size - size:
+        raise UsageError(f"a {name} of {size:#x} bytes at DRAM offset {offset:#x} must start at a "
+            f"multiple of {geometry.granule:#x} and end within the DRAM's {geometry.size:#x} bytes")
+
+
+def calibration_has_ended(module: LiteXModule, core: LiteDRAMCore) -> Signal:
+    """Whether software has taken control of the PHY and handed it back. The logic is added to `module`."""
+    hardware     = core.dfii._control.fields.sel
+    calibrated   = Signal()
+    module.sync += If(~hardware, calibrated.eq(1))
+    return calibrated & hardware
+
+
 class LiteDRAMMemory(MemoryPort):
     """A region that starts at byte `offset` of the DRAM. Each bank has a channel and a crossbar port of its own.
 
@@ -70,21 +89,13 @@ class LiteDRAMMemory(MemoryPort):
         least    = 1 if with_masks else geometry.width
         super().__init__(region, depth=DEPTH, cells=max(geometry.width//region.cell_width(least), 1),
             channels=geometry.banks, shared=True, least_cell_width=least)
-        if core.crossbar.controller.settings.cmd_buffer_buffered:
-            raise UsageError("LiteDRAM's cmd_buffer_buffered must be off: with it, a bank that two ports share "
-                "can give one of them the other's data")
-        if offset % geometry.granule or not 0 <= offset <= geometry.size - self.size:
-            raise UsageError(f"a {region.name} of {self.size:#x} bytes at DRAM offset {offset:#x} must start at a "
-                f"multiple of {geometry.granule:#x} and end within the DRAM's {geometry.size:#x} bytes")
+        if self.sequential:
+            raise UsageError("LiteDRAMMemory is made for scattered words; the log engine needs LiteDRAMBurstMemory")
+        check_place(core, region.name, offset=offset, size=self.size)
 
         # # #
 
-        if ready is None:
-            hardware   = core.dfii._control.fields.sel
-            calibrated = Signal()
-            self.sync += If(~hardware, calibrated.eq(1))
-            ready = calibrated & hardware
-        self.comb += self.ready.eq(ready)
+        self.comb += self.ready.eq(calibration_has_ended(self, core) if ready is None else ready)
 
         self._geometry = geometry
         self._masters  = core.crossbar.masters

@@ -11,8 +11,8 @@ from litex_conflation.common import Config, Region, UsageError
 
 
 def as_region(wanted: Region | Config) -> Region:
-    """Wherever a back end takes a `Region`, a `Config` stands for the region of its table."""
-    return wanted if isinstance(wanted, Region) else wanted.table_region
+    """Wherever a back end takes a `Region`, a `Config` stands for the region that its core needs."""
+    return wanted if isinstance(wanted, Region) else wanted.region
 
 
 class Channel:
@@ -39,12 +39,16 @@ class Channel:
 
 
 class MemoryPort(LiteXModule):
-    """Base class of the back ends. It offers one region, as 2**`address_width` words on each of its `channels`.
+    """Base class of the back ends. It offers one region, as `words` words on each of its `channels`.
 
     A word is what one read or write moves. It holds one or more of the region's cells, each `cell_width`
     bits wide. Only the low `used_width` bits of a cell need to be stored.
 
-    A subclass calls this constructor with `config` (a `Region`, or a `Config` for its table), and with these:
+    If the region has bulk room, the port is `sequential`. It must then have one channel, on which runs of
+    consecutive addresses should be fast. The cells end at the address `bulk_start`, and the bulk room at `words`.
+    Such a port can be given `depth` reads and `depth` writes at the same time.
+
+    A subclass calls this constructor with `config` (a `Region` or a `Config`), and with these:
 
     cells             Cells in a word. A power of two.
     channels          The number of `Channel`s. A power of two.
@@ -69,13 +73,16 @@ class MemoryPort(LiteXModule):
                 raise UsageError(f"{name} of a memory port must be a power of two, not {value}")
         region = as_region(config)
         self.cell_width    = region.cell_width(least_cell_width)
-        self.used_width    = region.used_width
+        self.sequential    = region.bulk_bytes > 0
+        self.used_width    = self.cell_width if self.sequential else region.used_width
         self.cells         = cells
         self.depth         = depth
         self.shared        = shared
         self.atomic        = atomic
         self.backlog       = backlog
-        self.address_width = max(region.index_width - (cells*channels).bit_length() + 1, 1)
+        self.bulk_start    = max(2**region.index_width//(cells*channels), 2)
+        self.words         = self.bulk_start + 8*region.bulk_bytes//(channels*self.word_width)
+        self.address_width = (self.words - 1).bit_length()
         self.channels      = [
             Channel(address_width=self.address_width, cells=cells, cell_width=self.cell_width)
             for _ in range(channels)
@@ -93,4 +100,4 @@ class MemoryPort(LiteXModule):
     @property
     def size(self) -> int:
         """Bytes that the region takes."""
-        return len(self.channels)*2**self.address_width*self.word_width//8
+        return len(self.channels)*self.words*self.word_width//8

@@ -66,13 +66,21 @@ def _mapped(soc: LiteXSoC) -> int:
     return soc.bus.regions["main_ram"].size_pow2 if "main_ram" in soc.bus.regions else 0
 
 
+def free_size(soc: LiteXSoC) -> int:
+    """The most bytes that `reserve` can still find."""
+    return _reservations(soc).floor - min(_mapped(soc), MIN_MAIN_RAM)
+
+
 def comfortable_size(soc: LiteXSoC) -> int:
     """Bytes that a table can take and still leave half of what is free to the CPU."""
     return _reservations(soc).floor//2
 
 
-def reserve(soc: LiteXSoC, name: str, needed: int, *, origin: int | None, size: int | None) -> int:
+def reserve(soc: LiteXSoC, name: str, needed: int, *, origin: int | None, size: int | None,
+    with_log: bool = False) -> int:
     """Set DRAM aside for the table `name`, and return its offset in bytes from the DRAM's start.
+
+    `with_log` says that `needed` includes a log. It only changes the words of an error.
 
     Without an `origin`, it goes below any earlier table at the top of the DRAM, and `main_ram` is
     halved until it ends below the table. It is halved, and not just trimmed, because the bus decodes
@@ -80,15 +88,17 @@ def reserve(soc: LiteXSoC, name: str, needed: int, *, origin: int | None, size: 
     """
     geometry, reservations = Geometry(soc.sdram), _reservations(soc)
     needed = max(needed, geometry.granule)
+    takes  = "its table and log take" if with_log else "its table takes"
     if size is not None and size < needed:
-        raise UsageError(f"the region for {name} is too small: its table takes {needed:#x} bytes, not {size:#x}")
+        raise UsageError(f"the region for {name} is too small: {takes} {needed:#x} bytes, not {size:#x}")
     size = -(-(size or needed)//geometry.granule)*geometry.granule
     kept = mapped = _mapped(soc)
     if origin is None:
         origin = reservations.floor - size
         if origin < min(mapped, MIN_MAIN_RAM):
-            raise UsageError(f"the DRAM is too small for {name}: its table takes {size:#x} bytes, and "
-                f"{max(origin + size - min(mapped, MIN_MAIN_RAM), 0):#x} are free; use fewer key bits")
+            raise UsageError(f"the DRAM is too small for {name}: {takes} {size:#x} bytes, and "
+                f"{max(origin + size - min(mapped, MIN_MAIN_RAM), 0):#x} are free; use fewer key bits"
+                + " or a smaller log"*with_log)
         while kept > origin:
             kept //= 2
     elif origin % geometry.granule or not 0 <= origin <= geometry.size - size:

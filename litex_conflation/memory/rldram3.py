@@ -43,6 +43,7 @@ class RLDRAM3Memory(MemoryPort):
     """
     def __init__(self, config: Region | Config, ui: Record, *, clock_domain: str = "rldram3") -> None:
         region = as_region(config)
+        region.check_no_bulk("the RLDRAM 3")
         region.check_index_width("the RLDRAM 3", ADDRESS_WIDTH + BANK_WIDTH)
         region.check_used_width("the RLDRAM 3", WORD_WIDTH)
         super().__init__(region, depth=DEPTH, channels=2*SLOTS)

@@ -29,6 +29,7 @@ class Job:
     """A stream, the system to count it on, and the files to write. Bad paths are refused here, before any build.
 
     Snapshots are saved beside `output`, else beside `report`, else in `output_dir`, else in the working folder.
+    With a `rate`, the source offers that many events in each event clock. The system should then have no back-pressure.
     """
     system:      System
     spool:       Spool
@@ -36,6 +37,7 @@ class Job:
     output:      Path | None   = None
     report:      Path | None   = None
     output_dir:  Path | None   = None
+    rate:        float | None  = None
 
     def __post_init__(self) -> None:
         if max(self.snapshot_at, default=0) > self.spool.events:
@@ -68,9 +70,11 @@ def run_job(job: Job, driver: TrackerDriver, *,
         snapshots = _replay_with_snapshots(job, driver, replay, progress=lambda sent: note(f"{sent:,}"))
 
     with step("Reading the histogram"), driver.snapshot() as snapshot:
-        if snapshot.events != job.spool.events:
-            raise ConflationError(f"the core counted {snapshot.events:,} events of {job.spool.events:,}")
-        report = rate_report(job.system, driver.status(), replay.cycles)
+        status = driver.status()
+        if snapshot.events + status.dropped != job.spool.events:
+            raise ConflationError(f"the core counted {snapshot.events:,} events of {job.spool.events:,}, "
+                f"and dropped {status.dropped:,}")
+        report = rate_report(job.system, status, replay.cycles) | {"offered_rate": job.rate}
         with idle():
             report["keys"] = _save_checked(job, snapshot, job.output)
         report |= {"saturated": snapshot.info.saturated, "snapshots": snapshots}
@@ -90,15 +94,16 @@ def _replay_with_snapshots(job: Job, driver: TrackerDriver, replay: Replay, *,
     snapshots = []
     if wanted:
         replay.snapshot_at(wanted[0])
-    replay.start()
+    replay.start(rate=job.rate)
     for number in range(1, len(wanted) + 1):
         replay.wait(is_triggered, progress=progress)
         with driver.snapshot(take_over=True) as snapshot:
+            waited = replay.waited
             if number < len(wanted): # Ask for the next one now, so that it can be taken as soon as this is released.
                 replay.snapshot_at(wanted[number])
             path = job.snapshot_path(number)
             _save_checked(job, snapshot, path)
-            snapshots.append({"events": snapshot.events, "file": str(path)})
+            snapshots.append({"events": snapshot.events, "file": str(path), "wait_cycles": waited})
     replay.wait(progress=progress)
     return snapshots
 

@@ -12,19 +12,23 @@ from litex.soc.integration.soc import LiteXSoC
 from litex.soc.interconnect import stream
 from migen import If
 
-from litex_conflation.common import MEMORIES, Config, UsageError
+from litex_conflation.common import MEMORIES, Config, LogConfig, UsageError
 from litex_conflation.engines.conflation import ConflationEngine
 from litex_conflation.engines.interface import EngineClass
+from litex_conflation.engines.log import LogEngine, make_plan
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
+from litex_conflation.memory.reserve import MIN_MAIN_RAM
 from litex_conflation.memory.rldram3 import SLOTS
 from litex_conflation.sim.models.baselines import ENGINES
-from litex_conflation.sim.models.memories import IdealMemory, add_dram, simulated_rldram3, widest_key
+from litex_conflation.sim.models.memories import DRAMS, IdealMemory, add_dram, simulated_rldram3, widest_key
 from litex_conflation.sim.models.rig import Rig
 from litex_conflation.soc import add_tracker
-from litex_conflation.table.counter import cell_width
+from litex_conflation.table.counter import cell_width, table_bytes
 
 VERILOG = Path(__file__).with_name("verilog")
+
+MAX_IDEAL_LOG = 2**30
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,18 @@ class System:
             raise UsageError(f"memory must be one of {', '.join(MEMORIES)}, not {self.memory!r}")
         if self.config.key_width > self.widest_key:
             raise UsageError(f"{self.memory} holds keys of up to {self.widest_key} bits, not {self.config.key_width}")
+        if isinstance(self.config, LogConfig):
+            self._check_log(self.config)
+
+    def _check_log(self, config: LogConfig) -> None:
+        """Refuse now what the build would refuse, since a long stream is spooled before that."""
+        if self.memory in ("onchip", "rldram3"):
+            config.region.check_no_bulk(self.memory)
+        room = DRAMS[self.memory].size - MIN_MAIN_RAM - table_bytes(config) if self.memory in DRAMS else MAX_IDEAL_LOG
+        if (config.log_size or 0) > room:
+            raise UsageError(f"{self.memory} has room for a log of {room:,} bytes, not {config.log_size:,}")
+        make_plan(config.for_clocks(clk_freq=self.clocks["sys"], event_clk_freq=self.event_freq),
+            word_width=self.word_width, cells=self.word_width//cell_width(config))
 
     @property
     def widest_key(self) -> int:
@@ -48,12 +64,14 @@ class System:
 
     @property
     def engine_class(self) -> EngineClass:
+        if isinstance(self.config, LogConfig):
+            return LogEngine
         return ENGINES.get(self.config.queue, ConflationEngine)
 
     @property
     def clocks(self) -> dict[str, float]:
         """The modelled frequency of each clock domain that the SoC must provide."""
-        clocks = {"sys": 50e6 if self.memory == "sdram" else 125e6}
+        clocks = {"sys": DRAMS[self.memory].clk_freq if self.memory in DRAMS else 125e6}
         if self.memory == "rldram3":
             clocks |= {"rldram3": self.rldram3_clk_freq, "event": self.rldram3_clk_freq}
         if self.event_clk_freq:
@@ -69,11 +87,16 @@ class System:
         return self.clocks[self.event_domain]
 
     @property
+    def word_width(self) -> int:
+        """Bits of one read or write."""
+        return max(cell_width(self.config), DRAMS[self.memory].word_width if self.memory in DRAMS else 1)
+
+    @property
     def words_per_second(self) -> float:
         """Words that could be read or written if every command slot of the memory were used."""
         if self.memory == "rldram3":
             return SLOTS*self.rldram3_clk_freq
-        per_clock = {"ddr4": 1, "sdram": 16/cell_width(self.config)}.get(self.memory, 2)
+        per_clock = DRAMS[self.memory].word_width/self.word_width if self.memory in DRAMS else 2
         return per_clock*self.clocks["sys"]
 
 
@@ -81,11 +104,11 @@ def add_simulated_tracker(soc: LiteXSoC, system: System, *, other_source: stream
     l2_cache_size: int = 8192) -> None:
     """Add the memory, `soc.tracker` and `soc.rig`. The SoC must have the domains in `system.clocks`.
 
-    `other_source`, in `system.event_domain`, shares the tracker with the replay. The simulator needs
-    `Spool.plusarg` on its command line before the replay is started.
+    `other_source`, a stream for its sink in `system.event_domain`, shares the tracker with the replay.
+    The simulator needs `Spool.plusarg` on its command line before the replay is started.
     """
     config = system.config
-    if system.memory in ("ddr4", "sdram"):
+    if system.memory in DRAMS:
         add_dram(soc, config, system.memory, clk_freq=system.clocks["sys"], l2_cache_size=l2_cache_size)
     ports: dict[str, Callable[[Config], MemoryPort]] = {
         "ideal":   IdealMemory,

@@ -11,7 +11,8 @@ from litex_conflation.common import Config
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.table.scheduler import operation_layout
 
-UPDATES_PER_SCAN = 8
+UPDATES_PER_SCAN            = 8
+SEQUENTIAL_UPDATES_PER_SCAN = 4
 
 
 class Arbiter(LiteXModule):
@@ -22,6 +23,9 @@ class Arbiter(LiteXModule):
 
     If the memory is not atomic, a scan could see a counter half written, so it must also wait until no
     update is in flight. That wait costs a round trip. To pay it less often, turns are then rarer and longer.
+
+    On a sequential port, a single read among the updates would break their run. There a scan's turn is as
+    many reads as can be in flight, and it comes after `SEQUENTIAL_UPDATES_PER_SCAN` times as many updates.
 
     waiting  In: an update wants the channel, even if it cannot be offered on `updates` yet.
     writing  In: an update has been taken from `updates`, and is not yet in memory.
@@ -36,12 +40,11 @@ class Arbiter(LiteXModule):
 
         # # #
 
-        scans_per_turn   = 1 if port.atomic else max(port.depth//2, 1)
-        updates_per_turn = UPDATES_PER_SCAN*(scans_per_turn + (0 if port.atomic else port.depth))
-        period           = updates_per_turn + scans_per_turn
-        count            = Signal(max=period) # Counts the updates of their turn, and then the scan's reads.
-        is_scans_turn    = count >= updates_per_turn
-        scan_is_safe     = 1 if port.atomic else ~self.writing
+        updates_per_turn, scans_per_turn = _turns(port)
+        period        = updates_per_turn + scans_per_turn
+        count         = Signal(max=period) # Counts the updates of their turn, and then the scan's reads.
+        is_scans_turn = count >= updates_per_turn
+        scan_is_safe  = 1 if port.atomic else ~self.writing
         self.comb += [
             source.deltas.eq(updates.deltas),
             If(scans.valid & (is_scans_turn | (~self.waiting & scan_is_safe)),
@@ -60,3 +63,12 @@ class Arbiter(LiteXModule):
                 If(count == period - 1, count.eq(0)),
             ),
         )
+
+
+def _turns(port: MemoryPort) -> tuple[int, int]:
+    """How many updates, and then how many reads of a scan, a saturated channel takes in turn."""
+    round_trip = 0 if port.atomic else port.depth # What the wait for the writes costs, in operations.
+    if port.sequential:
+        return SEQUENTIAL_UPDATES_PER_SCAN*(port.depth + round_trip), port.depth
+    scans = 1 if port.atomic else max(port.depth//2, 1)
+    return UPDATES_PER_SCAN*(scans + round_trip), scans

@@ -22,8 +22,8 @@ class Tracker(LiteXModule):
     `add_tracker` is the usual way to get one. The caller adds `port` to the design. It is not a submodule
     here, so that any CSRs of its own stay out of the tracker's register map.
 
-    sink       Stream of `key`, and `weight` if the core has weights, in `clock_domain`. With
-               back-pressure, `ready` depends on registers only. Without, it is always high.
+    sink       Stream of events in `clock_domain`: see `sink_layout`. With back-pressure, `ready`
+               depends on registers only. Without, it is always high.
     bus        Wishbone slave for the page, `PAGE_BYTES` long, to be mapped uncached. Drive
                `page_address` with its bus address, so that drivers can find it.
     ev         The interrupt.
@@ -40,7 +40,7 @@ class Tracker(LiteXModule):
             engine(config, port, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name),
             config, port)
         self.registers = Registers(config, with_backpressure=with_backpressure, event_clk_freq=event_clk_freq,
-            engine_identity=self.engine.identity)
+            engine_identity=self.engine.identity, log_gauge=self.engine.log_gauge)
         self.page      = Page(config)
         self.control   = Control(config, registers=self.registers, engine=self.engine, page=self.page,
             auto_init=auto_init)

@@ -11,6 +11,7 @@ from litex.soc.interconnect.csr_eventmanager import EventManager, EventSourcePul
 
 from litex_conflation import protocol
 from litex_conflation.common import Config
+from litex_conflation.engines.interface import LogGauge
 
 
 class Registers(LiteXModule):
@@ -19,10 +20,11 @@ class Registers(LiteXModule):
     Registers wider than 32 bits are not read atomically. Those of a held snapshot stand still. For
     the running counts, read until the upper word is the same before and after the lower one.
 
-    `engine_identity` is the engine's `identity`. By default it is that of the default engine.
+    `engine_identity` is the engine's `identity`. By default it is that of the default engine. With the
+    engine's `log_gauge` there are three more registers, after all the others.
     """
     def __init__(self, config: Config, *, with_backpressure: bool, event_clk_freq: float,
-        engine_identity: protocol.EngineIdentity | None = None) -> None:
+        engine_identity: protocol.EngineIdentity | None = None, log_gauge: LogGauge | None = None) -> None:
         kind, depth = engine_identity or protocol.EngineIdentity.of_conflation(config)
 
         # Identification.
@@ -84,6 +86,15 @@ class Registers(LiteXModule):
         self.ev.fault   = EventSourcePulse(name="fault",
             description = "The first saturation, drop or memory error since the flag or count was cleared.")
         self.ev.finalize()
+
+        if log_gauge:
+            self._status("log_capacity", "Log engine only: events that the log can hold.", reset=log_gauge.capacity)
+            self._status("log_fill",     "Log engine only: events in the log.")
+            self._status("log_peak",     "Log engine only: the highest `log_fill` since INIT.")
+            self.comb += [
+                self.log_fill.status.eq(log_gauge.fill),
+                self.log_peak.status.eq(log_gauge.peak),
+            ]
 
         # Constants, for C and for csr.csv.
         constants = {"build_id": build}

@@ -14,7 +14,7 @@ from litex_conflation.host.driver.csrmap import CSRMap
 from litex_conflation.host.driver.status import Control, CoreConfig, Status
 from litex_conflation.host.errors import BuildMismatchError, CoreError, LinkError
 from litex_conflation.host.links.bus import Bus
-from litex_conflation.protocol import COUNTS, Command, Refusal, State
+from litex_conflation.protocol import COUNTS, LOG_REGISTERS, Command, Refusal, State
 
 ATTEMPTS = 5 # How often to send a command that has had no effect. Over UDP a write can be lost.
 
@@ -82,7 +82,7 @@ class Core:
             values = self._read(*_CONTROL, *registers)
             known  = values["identity"] == protocol.IDENTITY and values["build"] == self.build
             upper  = [values[name] >> 32 for name in values if name != "scan_min"]
-            words  = [values.get(name) for name in ("status", "refused", "owner", "run", "page")]
+            words  = [values.get(name) for name in ("status", "refused", "owner", "run", "page", *LOG_REGISTERS)]
             if known and 0xffffffff not in upper + words and values["status"] & 7 <= max(State):
                 return values
         raise LinkError(f"'{self.name}' no longer answers: the bus timed out, or another design was loaded")
@@ -95,12 +95,13 @@ class Core:
     def status(self) -> Status:
         # A count's two words are read at different times, upper word first. If the upper word is still the
         # same in the next burst, there was no carry in between, and the two belong together.
-        values = self._read_checked(*COUNTS)
+        numbers = COUNTS + (LOG_REGISTERS if self.config.engine == "log" else ())
+        values  = self._read_checked(*numbers)
         for _ in range(4*ATTEMPTS):
-            again = self._read_checked(*COUNTS)
+            again = self._read_checked(*numbers)
             if values["run"] == again["run"] and all(
                 values[name] >> 32 == again[name] >> 32 and values[name] <= again[name] for name in COUNTS):
-                return Status(**_control(values, *COUNTS))
+                return Status(**_control(values, *numbers))
             values = again
         raise LinkError(f"the running counts of '{self.name}' do not settle; the link is too slow or faulty")
 

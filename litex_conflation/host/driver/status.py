@@ -11,7 +11,7 @@ from litex_conflation.protocol import Refusal, State
 
 @dataclass(frozen=True, kw_only=True)
 class CoreConfig:
-    """How the core was built. `version` is the register map's; `depth` is the queue's, in slots."""
+    """How the core was built. `version` is the register map's; `depth` is the queue's, in slots, or 0."""
     version:        tuple[int, int]
     key_width:      int
     weight_width:   int
@@ -59,11 +59,17 @@ class Control:
 
 @dataclass(frozen=True, kw_only=True)
 class Status(Control):
-    """Every status register. Each running count is exact, but they are read one after the other."""
-    events:  int
-    dropped: int
-    merged:  int
-    clocks:  int
-    stalls:  int
-    reads:   int
-    writes:  int
+    """Every status register. Each running count is exact, but they are read one after the other.
+
+    The log's three numbers are in events, and are 0 for a core without a log.
+    """
+    events:       int
+    dropped:      int
+    merged:       int
+    clocks:       int
+    stalls:       int
+    reads:        int
+    writes:       int
+    log_capacity: int = 0
+    log_fill:     int = 0
+    log_peak:     int = 0

@@ -4,8 +4,9 @@
 """The simulated memories."""
 
 import math
+from typing import NamedTuple
 
-from litedram.modules import EDY4016A, MT48LC16M16
+from litedram.modules import EDY4016A, MT41K128M16, MT48LC16M16
 from litedram.phy.model import SDRAMPHYModel
 from litex.soc.integration.soc import LiteXSoC
 from litex.soc.interconnect import stream
@@ -15,30 +16,56 @@ from migen import READ_FIRST, Cat, ClockSignal, Instance, Memory, ResetSignal, S
 from litex_conflation.common import Config, Layout
 from litex_conflation.memory import onchip
 from litex_conflation.memory.port import MemoryPort
+from litex_conflation.memory.reserve import MIN_MAIN_RAM
 from litex_conflation.memory.rldram3 import ADDRESS_WIDTH, BANK_WIDTH, RLDRAM3Memory, user_interface
 from litex_conflation.table.counter import cell_width, table_bytes
 
 MAX_TABLE_BYTES = 2**30
 
 
+class DRAM(NamedTuple):
+    """A board's DRAM. `word_width` is what LiteDRAM moves in one system clock."""
+    part:       type
+    ratio:      str
+    data_width: int
+    word_width: int
+    clk_freq:   float
+
+    @property
+    def row_bytes(self) -> int:
+        """Of one row in every bank."""
+        return self.part.nbanks*self.part.ncols*self.data_width//8 # type: ignore[attr-defined]
+
+    @property
+    def size(self) -> int:
+        return self.part.nrows*self.row_bytes # type: ignore[attr-defined]
+
+
+DRAMS = {
+    "ddr4":  DRAM(EDY4016A,    "1:4", 64, 512, 125e6), # The VCU118's.
+    "ddr3":  DRAM(MT41K128M16, "1:4", 16, 128, 100e6), # The Arty's.
+    "sdram": DRAM(MT48LC16M16, "1:1", 16, 16,  50e6),  # The ULX3S's.
+}
+
+
 def widest_key(config: Config, memory: str) -> int:
-    """The most key bits that a memory has room for. The SDRAM keeps its lower half for the CPU."""
+    """The most key bits that a memory has room for. A DRAM keeps its lower half for the CPU."""
     if memory in ("rldram3", "onchip"):
         return ADDRESS_WIDTH + BANK_WIDTH if memory == "rldram3" else onchip.MAX_KEY_WIDTH
-    return ((2**24 if memory == "sdram" else MAX_TABLE_BYTES)*8//cell_width(config)).bit_length() - 1
+    return ((DRAMS[memory].size//2 if memory in DRAMS else MAX_TABLE_BYTES)*8//cell_width(config)).bit_length() - 1
 
 
 def add_dram(soc: LiteXSoC, config: Config, memory: str, *, clk_freq: float, l2_cache_size: int) -> None:
-    """LiteDRAM's controller on its own PHY model: the VCU118's DDR4, or the ULX3S's SDRAM."""
-    if memory == "ddr4":
+    """LiteDRAM's controller on its own PHY model, for one of `DRAMS`."""
+    dram, part = DRAMS[memory], DRAMS[memory].part
+    if memory != "sdram":
         # Model only the rows that are needed. That changes no timing, and saves gigabytes of RAM. There are
         # at least 2048, because the controller needs address pin A10.
-        row_bytes = EDY4016A.nbanks*EDY4016A.ncols*8
-        part      = type("EDY4016A", (EDY4016A,), {"nrows": max(2*table_bytes(config)//row_bytes, 2048)})
-        module, data_width = part(clk_freq, "1:4"), 64
-    else:
-        module, data_width = MT48LC16M16(clk_freq, "1:1"), 16
-    soc.sdrphy = SDRAMPHYModel(module, data_width=data_width, clk_freq=clk_freq)
+        needed = table_bytes(config) + config.region.bulk_bytes + MIN_MAIN_RAM
+        rows   = min(1 << (needed - 1).bit_length(), dram.size)//dram.row_bytes
+        part   = type(part.__name__, (part,), {"nrows": max(rows, 2048)})
+    module     = part(clk_freq, dram.ratio)
+    soc.sdrphy = SDRAMPHYModel(module, data_width=dram.data_width, clk_freq=clk_freq)
     soc.add_sdram("sdram", phy=soc.sdrphy, module=module, size=2**30, l2_cache_size=l2_cache_size)
 
 

@@ -4,11 +4,12 @@
 """The rig around a simulated tracker: it replays the events, triggers snapshots, and times the run."""
 
 from litex.gen import LiteXModule
-from litex.soc.interconnect import stream
 from litex.soc.interconnect.csr import CSRStatus, CSRStorage
-from migen import ClockSignal, If, Instance, Signal
+from migen import ClockSignal, If, Instance, Mux, Signal
 
 from litex_conflation.common import event_layout
+from litex_conflation.frontend.bundle import Bundler
+from litex_conflation.protocol import State
 from litex_conflation.tracker import Tracker
 
 
@@ -18,37 +19,45 @@ class Rig(LiteXModule):
     It exists only in simulation, so its signals cross between the clocks without synchronisers.
     """
     def __init__(self, tracker: Tracker, *, clock_domain: str) -> None:
-        self.source = source = stream.Endpoint(event_layout(tracker.config))
+        self.places = Bundler(tracker.config)
+        self.source = source = self.places.source
         self.start  = CSRStorage(1,  name="start",  description="A write replays the spool from its beginning.")
         self.done   = CSRStatus(1,   name="done",   description="The last event has been taken.")
         self.sent   = CSRStatus(64,  name="sent",   description="Events taken so far.")
         self.alarm  = CSRStorage(64, name="alarm",  description="Once `arm` is written, trigger at this many events.")
         self.arm    = CSRStorage(1,  name="arm",    description="A write asks for one snapshot, at `alarm`.")
         self.cycles = CSRStatus(64,  name="cycles", description="Event clocks from the first event to the last write.")
+        self.pace   = CSRStorage(35, name="pace",   description="Events to offer in 2^32 clocks; 0 for all that fit.")
+        self.waited = CSRStatus(64,  name="waited", description="Event clocks that the last snapshot took to be held.")
 
         # # #
 
         sync = getattr(self.sync, clock_domain)
 
         asked, started, done = (Signal(reset_less=True) for _ in range(3)) # A replay goes on through a reset.
-        starting    = asked != started
-        key, weight = Signal(32), Signal(32)
+        starting   = asked != started
         self.sync += If(self.start.re, asked.eq(~asked))
         sync      += started.eq(asked)
+
+        places        = tracker.config.sink_events
+        valid         = Signal(places)
+        keys, weights = Signal(32*places), Signal(32*places)
         self.specials += Instance("event_replay",
-            i_clk    = ClockSignal(clock_domain),
-            i_start  = starting,
-            o_valid  = source.valid,
-            i_ready  = source.ready,
-            o_key    = key,
-            o_weight = weight,
-            o_done   = done)
-        self.comb += [
-            source.key.eq(key),
-            self.done.status.eq(done & ~starting),
-        ]
-        if tracker.config.weight_width:
-            self.comb += source.weight.eq(weight)
+            p_PLACES  = places,
+            i_clk     = ClockSignal(clock_domain),
+            i_start   = starting,
+            i_pace    = self.pace.storage,
+            o_valid   = valid,
+            i_ready   = source.ready,
+            i_dropped = tracker.engine.accepting == 0,
+            o_key     = keys,
+            o_weight  = weights,
+            o_done    = done)
+        for n, place in enumerate(self.places.sinks):
+            fields     = {"key": keys[32*n:32*(n + 1)], "weight": weights[32*n:32*(n + 1)]}
+            self.comb += place.valid.eq(valid[n])
+            self.comb += [getattr(place, name).eq(fields[name]) for name, _ in event_layout(tracker.config)]
+        self.comb += self.done.status.eq(done & ~starting)
 
         sent, elapsed, writes, armed = self.sent.status, Signal(64), Signal(64), Signal()
         taken = source.valid & source.ready
@@ -56,7 +65,7 @@ class Rig(LiteXModule):
             sent.eq(0),
             elapsed.eq(0),
         ).Else(
-            sent.eq(sent + taken),
+            sent.eq(sent + Mux(taken, sum(valid[n] for n in range(places)), 0)),
             elapsed.eq(elapsed + (taken | (sent != 0))),
         )
         self.sync += [
@@ -66,3 +75,9 @@ class Rig(LiteXModule):
             If(self.arm.re, armed.eq(1)).Elif(tracker.triggered, armed.eq(0)),
         ]
         self.comb += tracker.trigger.eq(armed & ~starting & (sent >= self.alarm.storage))
+
+        freezing, was_freezing = tracker.registers.status.fields.state == int(State.FREEZING), Signal()
+        sync += [
+            was_freezing.eq(freezing),
+            If(freezing, self.waited.status.eq(Mux(was_freezing, self.waited.status, 0) + 1)),
+        ]

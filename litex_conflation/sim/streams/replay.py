@@ -3,6 +3,7 @@
 
 """Replaying the spool into a simulated tracker, and waiting for that to end."""
 
+import math
 from collections.abc import Callable
 
 from litex_conflation.common import ConflationError
@@ -18,8 +19,9 @@ class Replay:
         self._bus     = driver.bus
         self._csr_map = driver.csr_map
 
-    def start(self) -> None:
-        """Send the spool's events, from the first."""
+    def start(self, *, rate: float | None = None) -> None:
+        """Send the spool's events, from the first: `rate` in each event clock, or as many as the sink takes."""
+        self._csr_map.write(self._bus, "rig_pace", math.ceil(rate*2**32) if rate else 0)
         self._csr_map.write(self._bus, "rig_start", 1)
 
     def snapshot_at(self, events: int) -> None:
@@ -36,6 +38,11 @@ class Replay:
     def cycles(self) -> int:
         """Event clocks from the first event to the latest write. Read it with a snapshot held, when all are done."""
         return self._csr_map.read(self._bus, "rig_cycles")
+
+    @property
+    def waited(self) -> int:
+        """Event clocks from when the latest snapshot was taken until it was held."""
+        return self._csr_map.read(self._bus, "rig_waited")
 
     def wait(self, until: Callable[[], bool] | None = None, *, progress: Callable[[int], None] | None = None) -> None:
         """Wait for the last event, or until `until` is true. Raises if the stream stops moving before that.

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-Chunk = tuple[Any, ...] # Keys, weights or None, and optionally the idle clocks before each event.
+Chunk = tuple[Any, ...] # Keys, weights or None, and optionally the empty places before each event.
 
 _RECORD = np.dtype([("key", ">u4"), ("weight", ">u4"), ("idle", ">u4")])
 _CHUNK  = 2**18
+_NONE   = np.zeros(0, np.int64)
 
 
 class Spool:
@@ -23,7 +24,8 @@ class Spool:
     `events`, `max_key` and `max_weight` describe the stream. `max_weight` is None if it has no weights.
     """
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path   = path
+        self._drops = path.with_name(f"{path.name}.dropped")
         self.fill([])
 
     @property
@@ -36,6 +38,7 @@ class Spool:
         self.events  = 0
         self.max_key = 0
         self.max_weight: int | None = None
+        self._drops.unlink(missing_ok=True)
         with self.path.open("wb") as file:
             for keys, weights, *idle in chunks:
                 records = np.zeros(len(keys), _RECORD)
@@ -49,14 +52,25 @@ class Spool:
                     self.max_weight = max(self.max_weight or 0, int(records["weight"].max(initial=0)))
 
     def count(self, events: int | None = None) -> np.ndarray:
-        """The sum of the weights for each key up to `max_key`, over the first `events` events or all."""
+        """The sum of the weights for each key up to `max_key`, over the first `events` accepted events or all."""
         counts = np.zeros(self.max_key + 1, np.uint64)
         left   = self.events if events is None else events
-        with self.path.open("rb") as file:
-            while left and len(records := np.fromfile(file, _RECORD, min(left, _CHUNK))):
-                np.add.at(counts, records["key"].astype(np.intp), records["weight"].astype(np.uint64))
-                left -= len(records)
+        for records in self._accepted():
+            if left <= 0:
+                break
+            np.add.at(counts, records["key"][:left].astype(np.intp), records["weight"][:left].astype(np.uint64))
+            left -= len(records)
         return counts
+
+    def _accepted(self) -> Iterator[np.ndarray]:
+        """The records in chunks, without those that the tracker has dropped in the latest replay."""
+        start = skipped = 0
+        with self.path.open("rb") as file:
+            while len(records := np.fromfile(file, _RECORD, _CHUNK)):
+                dropped = np.fromfile(self._drops, "<i8", _CHUNK, offset=8*skipped) if self._drops.exists() else _NONE
+                dropped = dropped[dropped < start + len(records)]
+                yield np.delete(records, dropped - start) if len(dropped) else records
+                start, skipped = start + len(records), skipped + len(dropped)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,97 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""All of the log engine that runs in the event clock."""
+
+from litex.gen import LiteXModule
+from litex.soc.interconnect import stream
+from migen import Cat, ClockDomainsRenamer, If, Signal
+
+from litex_conflation.common import Config, event_layout, sink_layout
+from litex_conflation.engines.event_side import EventSide
+from litex_conflation.engines.log.plan import Plan, width_of
+
+_FIFO_DEPTH = 16 # Enough to cross the clocks at the full rate. A sorter stalls only when it is overloaded.
+
+
+class Dealer(LiteXModule):
+    """Deals the events on `sink` to its `sources` in turn, like cards, whatever their keys and their places.
+
+    Each source thus gets an equal share. With four of them, each can be taken at a quarter of the events' rate,
+    which is how a fast event clock is geared down.
+
+    sink     In: the events. `ready` depends on registers only.
+    fence    In: a pulse puts a cut before the events of this clock, on every source. If there are events, the
+             cut travels with them, so it costs no clock.
+    sources  Out: see `Plan.event_layout`.
+    """
+    def __init__(self, config: Config, plan: Plan) -> None:
+        self.sink    = sink = stream.Endpoint(sink_layout(config))
+        self.fence   = Signal()
+        self.sources = [stream.Endpoint(plan.event_layout) for _ in range(plan.sorters)]
+
+        # # #
+
+        # A skid register gives each source a `ready` that comes straight from a flip-flop.
+        skids = [stream.PipeReady(plan.event_layout) for _ in self.sources]
+        self.submodules += skids
+        self.comb += sink.ready.eq(Cat(skid.sink.ready for skid in skids) == 2**len(skids) - 1)
+
+        cut_waits = Signal()
+        cut       = self.fence | cut_waits
+        self.sync += cut_waits.eq(cut & ~sink.ready)
+
+        # Each event's source is the one after that of the event before it.
+        turn = first_turn = Signal(width_of(plan.sorters))
+        events = []
+        for present, fields in self._events(config):
+            key = Signal(plan.tile_width + plan.range_width)
+            self.comb += key.eq(fields[0])
+            events.append((present, turn, Cat(key[plan.tile_width:], key[:plan.tile_width], *fields[1:])))
+            if plan.sorters > 1:
+                turn, earlier = Signal.like(turn), turn
+                self.comb += turn.eq(earlier + present)
+        self.sync += If(sink.ready, first_turn.eq(turn))
+
+        for number, (skid, source) in enumerate(zip(skids, self.sources, strict=True)):
+            beat = skid.sink
+            mine = [present & (turn == number) for present, turn, _ in events]
+            data = Cat(beat.range, beat.entry)
+            self.comb += skid.source.connect(source)
+            self.sync += If(sink.ready,
+                beat.valid.eq(Cat(*mine, cut) != 0),
+                beat.live.eq(Cat(mine) != 0),
+                beat.cut.eq(cut),
+                data.eq(events[0][2]),
+                [If(chosen, data.eq(event[2])) for chosen, event in zip(mine[1:], events[1:], strict=True)],
+            ).Elif(beat.ready,
+                beat.valid.eq(0),
+            )
+
+    def _events(self, config: Config) -> list[tuple[Signal, list[Signal]]]:
+        """For each place on the sink, earliest first: whether it has an event, and the event's key and weight."""
+        sink, names = self.sink, dict(event_layout(config))
+        if config.sink_events == 1:
+            return [(sink.valid, [getattr(sink, name) for name in names])]
+        return [(sink.valid & sink.mask[n], [getattr(sink, f"{name}{n}") for name in names])
+            for n in range(config.sink_events)]
+
+
+class DealingSide(EventSide):
+    """An `EventSide` whose intake is followed by a dealer, and then by a FIFO for each sorter.
+
+    sources  Out, in `sys`: the events of each sorter.
+    """
+    def __init__(self, config: Config, plan: Plan, *, clock_domain: str, with_backpressure: bool, name: str) -> None:
+        super().__init__(config, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name)
+        self.sources = [stream.Endpoint(plan.event_layout) for _ in range(plan.sorters)]
+
+        # # #
+
+        self.dealer = ClockDomainsRenamer(self.event_domain)(Dealer(config, plan))
+        self.comb += [
+            self.intake.source.connect(self.dealer.sink, omit={"shadow"}),
+            self.dealer.fence.eq(self.intake.fence),
+        ]
+        for dealt, crossed in zip(self.dealer.sources, self.sources, strict=True):
+            self.cross_to_sys(dealt, crossed, depth=0 if clock_domain == "sys" else _FIFO_DEPTH)

@@ -1,0 +1,88 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""The log engine as one module."""
+
+from migen import If, Signal
+
+from litex_conflation.common import Config, LogConfig, UsageError
+from litex_conflation.engines.base import TableEngine
+from litex_conflation.engines.log.dealer import DealingSide
+from litex_conflation.engines.log.feeder import Feeder
+from litex_conflation.engines.log.log import Log
+from litex_conflation.engines.log.pages import BATCHES
+from litex_conflation.engines.log.plan import Plan, make_plan
+from litex_conflation.engines.log.ram import Wipe
+from litex_conflation.engines.log.sorter import Sorter
+from litex_conflation.engines.log.tile import Tile
+from litex_conflation.engines.log.turns import Turns
+from litex_conflation.memory.port import MemoryPort
+from litex_conflation.protocol import EngineIdentity
+from litex_conflation.table import Table
+
+
+class LogEngine(TableEngine):
+    """An `Engine` whose rate does not depend on the keys, because it uses the memory only in bursts.
+
+        event clock      :   sys
+        Intake -> Dealer -> FIFOs -> Sorters -> Log -> Tile -> Feeder -> Table
+                                                 |                         |
+                                                 +--------> Turns <--------+
+
+    It takes events at its full rate until the log is full. A batch grows while the one before it is counted,
+    and a larger batch shares one pass over the table among more events. So batches find their own size.
+
+    `config` must be a `LogConfig`, and `port` must have been made from it. A subclass can replace `make_plan`.
+    """
+    def __init__(self, config: Config, port: MemoryPort, *, clock_domain: str, with_backpressure: bool,
+        name: str) -> None:
+        if not isinstance(config, LogConfig):
+            raise UsageError("the log engine needs a LogConfig, not a plain Config")
+        _check_port(config, port)
+        plan   = self.make_plan(config, port)
+        side   = DealingSide(config, plan, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name)
+        turns  = Turns(config, port)
+        table  = Table(config, turns.table, lane_width=plan.lane_width)
+        feeder = Feeder(plan, table, depth=port.depth)
+        super().__init__(config, identity=EngineIdentity("log", 0), event_side=side, table=table,
+            fenced=[feeder.fenced])
+
+        self.plan    = plan
+        self.turns   = turns
+        self.feeder  = feeder
+        self.wipe    = wipe = Wipe(max(plan.tile_words, BATCHES*plan.ranges))
+        self.sorters = [Sorter(plan, wipe) for _ in side.sources]
+        self.log     = log  = Log(plan, self.sorters, turns.log, wipe, start=port.bulk_start, depth=port.depth)
+        self.tile    = tile = Tile(plan, wipe)
+
+        self.log_gauge    = log.gauge
+        self.awake        = Signal()
+        self.memory_error = Signal()
+
+        # # #
+
+        self.submodules += self.sorters
+        self.comb += [
+            [events.connect(sorter.sink) for events, sorter in zip(side.sources, self.sorters, strict=True)],
+            log.source.connect(tile.sink),
+            tile.source.connect(feeder.sink),
+            log.zero.eq(table.zeroing),
+            self.awake.eq(side.awake & ~wipe.busy),
+            self.memory_error.eq(table.error | log.corrupt),
+        ]
+
+        # These counts replace those of the intake and the table, which see neither the tile nor the log.
+        for count_name, increment in [("merged", tile.merged), ("reads", turns.read), ("writes", turns.written)]:
+            self.counts[count_name] = count = Signal(64, name=count_name)
+            self.sync += If(table.zeroing, count.eq(0)).Else(count.eq(count + increment))
+
+    def make_plan(self, config: LogConfig, port: MemoryPort) -> Plan:
+        return make_plan(config, word_width=port.word_width, cells=port.cells)
+
+
+def _check_port(config: LogConfig, port: MemoryPort) -> None:
+    kind = type(port).__name__
+    if len(port.channels) != 1:
+        raise UsageError(f"the log engine needs a memory port with one channel, and {kind} has {len(port.channels)}")
+    if port.words - port.bulk_start < 8*config.log_bytes//port.word_width:
+        raise UsageError(f"this {kind} has no room for the log; make it from the tracker's LogConfig")
