@@ -71,7 +71,8 @@ def main() -> None:
         large = pool.submit(vcu118, Path(folder)/"vcu118")
         bare  = pool.submit(arty, Path(folder)/"bare")
         small = pool.submit(arty, Path(folder)/"arty", engine="log", key_width=20)
-        added = Size(*(a - b for a, b in zip(small.result()[:3], bare.result(), strict=False)), small.result()[3])
+        added = small.result()._replace(**{name: getattr(small.result(), name) - getattr(bare.result(), name)
+            for name in ("luts", "flip_flops", "ram_bits")})
         publish("sizes", table(["design", "LUTs", "flip-flops", "RAMB36", "LUT levels in `sys`"], [
             row("Arty, 2^20 keys: added to the stock SoC", added),
             row("VCU118, 2^24 keys: the whole target", large.result()),

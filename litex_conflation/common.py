@@ -55,6 +55,12 @@ def check_range(name: str, value: object, low: int, high: int) -> None:
     if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
         raise UsageError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
 
+
+def parse_size(text: str) -> int | None:
+    """The bytes in a size with a unit, as in 64M or 64 MiB. K, M and G are powers of 1024. None if it is not one."""
+    found = re.fullmatch(r"(?ai)\s*([0-9]{1,12}) ?([kmg])(ib|b)?\s*", text)
+    return int(found[1]) << 10*" kmg".index(found[2].lower()) if found else None
+
 # Schedule -----------------------------------------------------------------------------------------
 
 @dataclass(frozen=True)

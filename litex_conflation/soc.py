@@ -139,7 +139,7 @@ def _litedram_port(soc: LiteXSoC, config: Config, offset: int) -> MemoryPort:
     if not isinstance(config, LogConfig):
         return LiteDRAMMemory(config, soc.sdram, offset=offset, with_masks=with_masks)
     # Several sorters need nearly all that the DRAM can give. For one, a smaller back end is enough.
-    ports, depth = (1, 64) if config.sorters == 1 else (Geometry(soc.sdram).banks, 256)
+    ports, depth = (2, 64) if config.sorters == 1 else (Geometry(soc.sdram).banks, 256)
     return LiteDRAMBurstMemory(config, soc.sdram, offset=offset, with_masks=with_masks, ports=ports, depth=depth)
 
 

@@ -17,15 +17,15 @@ from test.helpers.bench import TOKEN, count, dense, mixed, open_bench
 READY, HELD, SCANNED, FAULT = 1, 2, 4, 8
 
 
-@pytest.fixture
-def tiny():
-    with open_bench(systems.TINY) as bench:
+@pytest.fixture(params=["TINY", "LOG_TINY"])
+def tiny(request):
+    with open_bench(getattr(systems, request.param)) as bench:
         yield bench
 
 
-@pytest.fixture
-def ideal():
-    with open_bench(systems.IDEAL) as bench:
+@pytest.fixture(params=["IDEAL", "LOG_IDEAL"])
+def ideal(request):
+    with open_bench(getattr(systems, request.param)) as bench:
         yield bench
 
 
@@ -151,8 +151,9 @@ def test_events_before_init_wait(ideal):
     assert np.array_equal(ideal.histogram(), count(ideal, keys))
 
 
-def test_dram_must_be_calibrated_and_stay_so():
-    with open_bench(systems.SDRAM) as bench:
+@pytest.mark.parametrize("system", ["SDRAM", "LOG_SDRAM"])
+def test_dram_must_be_calibrated_and_stay_so(system):
+    with open_bench(getattr(systems, system)) as bench:
         bench.reset(calibrate=False)
         assert bench.command(Command.INIT) == Refusal.NOT_READY
         bench.restart()

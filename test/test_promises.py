@@ -10,7 +10,7 @@ from litex_conflation.protocol import Command, Refusal, State
 from test.helpers import systems
 from test.helpers.bench import count, dense, every_distance, gaps, mixed, open_bench
 
-SYSTEMS = ["IDEAL", "DDR4", "RLDRAM3", "SDRAM", "SECOND_ENGINE"]
+SYSTEMS = ["IDEAL", "DDR4", "RLDRAM3", "SDRAM", "SECOND_ENGINE", "LOG_IDEAL", "LOG_DDR4", "LOG_SDRAM"]
 
 # Event clocks from a fifth of the memory's to five times it, none of them a simple ratio.
 CLOCKS = [None, 23.7e6, 124.9e6, 377.3e6, 611e6]
@@ -30,9 +30,9 @@ def bench(request):
         yield bench
 
 
-@pytest.fixture
-def ideal():
-    with open_bench(systems.IDEAL) as bench:
+@pytest.fixture(params=["IDEAL", "LOG_IDEAL"])
+def ideal(request):
+    with open_bench(getattr(systems, request.param)) as bench:
         yield bench
 
 
@@ -83,18 +83,18 @@ def test_idle_gaps_and_unrelated_clocks(bench, clock):
     assert np.array_equal(bench.histogram(), count(bench, keys, weights))
     status = bench.driver.status()
     assert (status.events, status.dropped, status.reads) == (len(keys), 0, status.writes)
-    if bench.system.memory != "ddr4": # There, neighbours also share a read.
+    if bench.system.memory != "ddr4" and not bench.has_log: # Neighbours share a read there, and a log is read too.
         assert status.merged + status.reads == len(keys)
 
 
 @pytest.mark.parametrize("bench, clock", [
-    pytest.param(system, clock, marks=[pytest.mark.full] if system == "SDRAM" and clock else []) # These two are slow.
+    pytest.param(system, clock, marks=[pytest.mark.full] if "SDRAM" in system and clock else []) # These are slow.
     for system in SYSTEMS for clock in (None, 41.3e6, 377.3e6)
 ], indirect=["bench"])
 def test_back_to_back_snapshots_under_full_load(bench, clock):
     """Each is exactly its stretch of the stream, whichever were cleared, and the cleared ones add up."""
     rng = np.random.default_rng(3)
-    keys, weights = stream(bench, rng, 400_000)
+    keys, weights = stream(bench, rng, 4_000_000 if bench.has_log else 400_000)
     low = {"last": 511}
     bench.restart(clock)
     bench.play(keys, weights)
@@ -149,7 +149,7 @@ def test_a_counter_left_alone_follows_every_keep_and_clear(ideal):
 
 @pytest.mark.parametrize("while_held", [False, True])
 def test_init_under_load(bench, while_held):
-    keys, weights = stream(bench, np.random.default_rng(6), 12_000)
+    keys, weights = stream(bench, np.random.default_rng(6), 60_000 if bench.has_log else 12_000)
     bench.restart(211e6)
     bench.play(keys, weights)
     bench.run(900)

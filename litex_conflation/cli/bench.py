@@ -20,14 +20,17 @@ def add_commands(commands: Any) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     from litex_conflation.sim.bench import Bench
+    from litex_conflation.sim.bench.tuning import WORTH_TUNING, build_tuned_bench
     from litex_conflation.sim.job import run_job
     from litex_conflation.sim.report import summary
     from litex_conflation.toolchain.progress import step
 
-    with open_job(args) as job, Bench(job.system, job.spool) as bench:
-        if job.output_dir:
-            for name in ("csr.csv", "bench.v"):
-                shutil.copyfile(bench.folder/name, job.output_dir/name)
-        with step("Zeroing the counters"), bench.without_events():
-            bench.driver.init()
-        print(summary(job.system, run_job(job, bench.driver, idle=bench.without_events)))
+    with open_job(args) as job:
+        built = build_tuned_bench(job.system) if job.spool.events >= WORTH_TUNING else None
+        with Bench(job.system, job.spool, built=built) as bench:
+            if job.output_dir:
+                for name in ("csr.csv", "bench.v"):
+                    shutil.copyfile(bench.folder/name, job.output_dir/name)
+            with step("Zeroing the counters"), bench.without_events():
+                bench.driver.init()
+            print(summary(job.system, run_job(job, bench.driver, idle=bench.without_events)))

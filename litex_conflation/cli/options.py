@@ -6,12 +6,11 @@
 import argparse
 import dataclasses
 import math
-import re
 import sys
 from collections.abc import Sequence
 from typing import Any
 
-from litex_conflation.common import ENGINE_NAMES, EVENTS_PER_CLOCK, QUEUE_FIELDS, QUEUE_KINDS, LogConfig
+from litex_conflation.common import ENGINE_NAMES, EVENTS_PER_CLOCK, QUEUE_FIELDS, QUEUE_KINDS, LogConfig, parse_size
 
 
 def whole_number(text: str) -> int:
@@ -28,9 +27,8 @@ def whole_number(text: str) -> int:
 
 def byte_size(text: str) -> int:
     """A whole number of bytes, or of KiB, MiB or GiB, as in 64M or 64MiB."""
-    found = re.fullmatch(r"(?i)\s*([0-9]{1,12}) ?([kmg])(ib|b)?\s*", text)
     try:
-        return int(found[1]) << 10*" kmg".index(found[2].lower()) if found else whole_number(text)
+        return parse_size(text) or whole_number(text)
     except argparse.ArgumentTypeError:
         raise argparse.ArgumentTypeError(f"must be a number of bytes, as in 65536 or 64M, not {text!r}") from None
 

@@ -67,8 +67,9 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
     from litex_conflation.sim.streams.spool import temporary_spool
     from litex_conflation.sim.system import System
 
+    defaults: dict[str, Any] = {"key_width": DEFAULT_KEY_WIDTH}
     given  = core_arguments(args)
-    config = make_config(**{"key_width": DEFAULT_KEY_WIDTH} | given)
+    config = make_config(**defaults | given)
     rate   = getattr(args, "rate", None)
     if rate is not None and not LEAST_RATE <= rate <= config.sink_events:
         raise UsageError(f"--rate must be from {LEAST_RATE} to {config.sink_events}, the events that the sink takes at "

@@ -9,7 +9,9 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import axi, csr_bus, stream, wishbone
 from migen import Cat, ClockDomain, Signal
 
-from litex_conflation.common import Layout, UsageError, event_layout, update_layout
+from litex_conflation.common import Layout, LogConfig, UsageError, event_layout, sink_layout, update_layout
+from litex_conflation.engines.conflation import ConflationEngine
+from litex_conflation.engines.log import LogEngine
 from litex_conflation.gen.settings import WINDOW_BYTES, Settings
 from litex_conflation.memory.axi import AXIMemory
 from litex_conflation.memory.onchip import OnChipMemory
@@ -103,13 +105,23 @@ class StandaloneTracker(_TopLevel):
             event_clk_freq    = settings.event_clk_freq or settings.clk_freq,
             clock_domain      = domain,
             with_backpressure = settings.with_backpressure,
-            auto_init         = settings.auto_init)
-        self._axi_stream("s_axis", tracker.sink, event_layout(config), output=False, note="AXI4-Stream of events.",
-            with_ready=settings.with_backpressure)
+            auto_init         = settings.auto_init,
+            engine            = LogEngine if isinstance(config, LogConfig) else ConflationEngine)
+        self._add_events(settings)
         self._add_window(settings)
         self._port("irq", tracker.registers.ev.irq, output=True, note="High while an enabled interrupt is pending.")
         self._port("trigger", tracker.trigger, note="Takes a snapshot; hold it until `triggered`. Tie to 0 if unused.")
         self._port("triggered", tracker.triggered, output=True, note="High in the clock that obeys `trigger`.")
+
+    def _add_events(self, settings: Settings) -> None:
+        config, sink = settings.config, self.tracker.sink
+        self._axi_stream("s_axis", sink, [field for field in sink_layout(config) if field[0] != "mask"], output=False,
+            note="AXI4-Stream of events.", with_ready=settings.with_backpressure)
+        if config.sink_events > 1:
+            other_bytes = sum(-(-width//8) for _, width in event_layout(config)) - 1
+            keep        = [bit for present in sink.mask for bit in (present, *(Signal() for _ in range(other_bytes)))]
+            self._port("s_axis_tkeep", Cat(keep),
+                note="An event is there if its first byte is kept. The one in the lowest bytes is the earliest.")
 
     def _add_window(self, settings: Settings) -> None:
         width = WINDOW_BYTES.bit_length() - 1
@@ -130,14 +142,17 @@ class StandaloneTracker(_TopLevel):
     def _axi_memory(self, settings: Settings) -> MemoryPort:
         bus = axi.AXIInterface(data_width=settings.axi_data_width, address_width=settings.axi_address_width,
             id_width=settings.axi_id_width)
-        ready = Signal(name="calibrated")
+        ready   = Signal(name="calibrated")
+        has_log = isinstance(settings.config, LogConfig)
         try:
             memory = AXIMemory(settings.config, bus, origin=settings.axi_origin, depth=settings.memory_depth,
                 ready=ready)
         except UsageError as error:
-            raise UsageError(f"key_width, axi_origin and axi_address_width do not fit: {error}") from None
+            raise UsageError(f"key_width, {'log_size, '*has_log}axi_origin and axi_address_width do not fit: "
+                f"{error}") from None
         self._axi("m_axi", bus, _AXI_FIELDS, master=True,
-            note=f"AXI4 to the memory. The table takes {memory.size:#x} bytes from {settings.axi_origin:#x}.")
+            note=f"AXI4 to the memory. The table {'and the log take' if has_log else 'takes'} {memory.size:#x} bytes "
+                f"from {settings.axi_origin:#x}.")
         self._port("memory_ready", ready, note="Calibration is done; from any clock. Tie to 1 if there is none.")
         return memory
 
@@ -145,7 +160,7 @@ class StandaloneTracker(_TopLevel):
         memory   = MemoryPort(settings.config, depth=settings.memory_depth, cells=settings.native_cells, atomic=False)
         channel, = memory.channels
         self._stream("memory_read_", channel.read, ("address", "modify"), output=True,
-            note="Read the word at `address`. With `modify`, a write to it will follow.")
+            note=f"Read the word at `address`, below {memory.words:#x}. With `modify`, a write to it will follow.")
         self._stream("memory_reply_", channel.reply, ("data",), output=False, with_ready=False,
             note="Once for each read, in order, at least a clock later.")
         self._stream("memory_write_", channel.write, ("address", "data", "mask"), output=True,

@@ -11,7 +11,7 @@ from pathlib import Path
 from litex.soc.integration import export
 from litex.soc.integration.soc import SoCCSRRegion, SoCRegion
 
-from litex_conflation.common import UsageError
+from litex_conflation.common import QUEUE_FIELDS, LogConfig, UsageError
 from litex_conflation.formats.output import replacing
 from litex_conflation.gen.cores import PAGE_OFFSET, StandaloneQueue, StandaloneTracker
 from litex_conflation.gen.reference import list_registers, register_reference, table
@@ -52,11 +52,13 @@ def write_files(settings: Settings, folder: Path) -> list[Path]:
 
 def _reference(settings: Settings, core: StandaloneQueue | StandaloneTracker) -> str:
     values  = vars(settings) | vars(settings.config)
+    if isinstance(settings.config, LogConfig):
+        values |= {"engine": "log", "log_size": settings.config.log_bytes} | dict.fromkeys(QUEUE_FIELDS)
     variant = "queue" if settings.core == "queue" else settings.memory
     lines   = []
     for key, (_, variants) in KEYS.items():
-        if variant in variants and (value := values[key]) is not None:
-            text = f"{value:#x}" if key in ("base_address", "axi_origin") else str(value)
+        if variant in variants and (value := values.get(key)) is not None:
+            text = f"{value:#x}" if key in ("base_address", "axi_origin", "log_size") else str(value)
             lines.append(f"{key + ':':19}{text.lower() if isinstance(value, bool) else text}")
     if settings.core == "queue":
         details = fill_template("queue.md", gap=settings.config.schedule.gap, latency=core.queue.latency)

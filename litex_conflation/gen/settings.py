@@ -11,7 +11,17 @@ from typing import Any
 
 import yaml
 
-from litex_conflation.common import QUEUE_KINDS, Config, UsageError
+from litex_conflation.common import (
+    ENGINE_NAMES,
+    LOG_FIELDS,
+    MAX_LOG_SIZE,
+    QUEUE_KINDS,
+    Config,
+    LogConfig,
+    UsageError,
+    make_config,
+    parse_size,
+)
 from litex_conflation.formats.text.cells import parse_whole, printable, quoted
 from litex_conflation.formats.text.source import FilePath, open_source, text_blocks
 from litex_conflation.gen.verilog import RESERVED_NAMES
@@ -24,7 +34,7 @@ MAX_CHARACTERS = 2**16
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The file's keys, with their defaults. Those of `Config` are gathered in `config`."""
+    """The file's keys, with their defaults. `engine` and the fields of its `Config` are gathered in `config`."""
     config:            Config
     name:              str        = "conflation"
     core:              str        = "tracker"
@@ -77,6 +87,11 @@ def _number(low: int = 0, high: int = 2**64 - 1, *, power_of_two: bool = False, 
     return read
 
 
+def _log_size(node: yaml.ScalarNode) -> int:
+    size = parse_size(node.value)
+    return size if size and size <= MAX_LOG_SIZE else _number(1, MAX_LOG_SIZE)(node)
+
+
 def _flag(node: yaml.ScalarNode) -> bool:
     text = _bare(node, "true or false").lower()
     if text not in ("true", "yes", "on", "false", "no", "off"):
@@ -125,6 +140,10 @@ KEYS: dict[str, tuple[Reader, tuple[str, ...]]] = {
     **{key:              (_config_field(key),                                      _ALL) for key in _CONFIG_KEYS},
     "queue":             (_choice(*QUEUE_KINDS),                                   _ALL),
     "counter_width":     (_config_field("counter_width"),                          _TRACKER),
+    "engine":            (_choice(*ENGINE_NAMES),                                  _TRACKER),
+    "log_size":          (_log_size,                                               _TRACKER),
+    "events_per_clock":  (_number(1, 4, power_of_two=True),                        _TRACKER),
+    "sorters":           (_number(1, 4, power_of_two=True),                        _TRACKER),
     "clk_freq":          (_FREQUENCY,                                              _TRACKER),
     "event_clk_freq":    (_FREQUENCY,                                              _TRACKER),
     "with_backpressure": (_flag,                                                   _TRACKER),
@@ -143,7 +162,7 @@ KEYS: dict[str, tuple[Reader, tuple[str, ...]]] = {
 # File ---------------------------------------------------------------------------------------------
 
 def load_settings(path: FilePath, **overrides: Any) -> Settings:
-    """Read and check a file. `overrides` are fields of `Config`, and replace the file's values."""
+    """Read and check a file. `overrides` are arguments of `make_config`, and replace the file's values."""
     values: dict[str, Any] = {}
     places: dict[str, str] = {}
     for place, key, node in _entries(path):
@@ -166,12 +185,11 @@ def load_settings(path: FilePath, **overrides: Any) -> Settings:
             what  = "core: queue" if variant == "queue" else f"a tracker with memory: {variant}"
             raise UsageError(f"{place}: {key} has no meaning for {what}")
 
-    fields = {key: values.pop(key) for key in _CONFIG_KEYS if key in values}
-    if variant == "onchip":
-        clk_freq = values.get("clk_freq", Settings.clk_freq)
-        defaults = memory_defaults("onchip", clk_freq=clk_freq, event_clk_freq=values.get("event_clk_freq", clk_freq))
-        fields   = defaults | fields
-    return Settings(config=Config(**fields), **values)
+    fields   = {key: values.pop(key) for key in ("engine", *_CONFIG_KEYS, *LOG_FIELDS) if key in values}
+    clk_freq = values.get("clk_freq", Settings.clk_freq)
+    clocks   = {"clk_freq": clk_freq, "event_clk_freq": values.get("event_clk_freq", clk_freq)}
+    config   = make_config(**(memory_defaults("onchip", **clocks) if variant == "onchip" else {}) | fields)
+    return Settings(config=config.for_clocks(**clocks) if isinstance(config, LogConfig) else config, **values)
 
 
 def _scalar(node: yaml.Node) -> yaml.ScalarNode:

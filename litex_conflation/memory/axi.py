@@ -9,6 +9,7 @@ from migen import Cat, If, Replicate, Signal
 from migen.genlib.cdc import MultiReg
 
 from litex_conflation.common import Config, Region, UsageError, check_range
+from litex_conflation.memory.axi_bursts import AXIBursts
 from litex_conflation.memory.port import MemoryPort, as_region
 
 DATA_WIDTHS = (32, 64, 128, 256, 512, 1024)
@@ -25,7 +26,8 @@ class AXIMemory(MemoryPort):
     come. A response other than OKAY pulses `error`.
 
     If a beat is wider than a cell it holds several, and the strobes pick those to write. If a cell is
-    wider, it takes a burst. That is aligned to its own size, and so never crosses a 4 KiB boundary.
+    wider, it takes a burst. That is aligned to its own size, and so never crosses a 4 KiB boundary. For
+    the log engine, consecutive words are joined into longer bursts: see `AXIBursts`.
 
     Every transfer has ID 0. All outputs come from registers, which adds a clock to requests and another
     to responses. The slave must be reset together with `sys`.
@@ -59,15 +61,33 @@ class AXIMemory(MemoryPort):
         else:
             self.specials += MultiReg(ready, self.ready)
 
-        beats = self.word_width//axi.data_width
-        for request, command in ((axi.ar, channel.read), (axi.aw, channel.write)):
+        for request in (axi.ar, axi.aw):
             self.comb += [
                 request.burst.eq(BURST_INCR),
-                request.len.eq(beats - 1),
                 request.size.eq((axi.data_width//8).bit_length() - 1),
                 request.cache.eq(_CACHE),
                 request.prot.eq(_PROT),
             ]
+
+        # Responses are always taken: the user of a channel reserves room for a reply before it reads.
+        self.comb += [
+            axi.r.ready.eq(1),
+            axi.b.ready.eq(1),
+        ]
+        self.sync += self.error.eq(
+            (axi.r.valid & (axi.r.resp != RESP_OKAY)) | (axi.b.valid & (axi.b.resp != RESP_OKAY)))
+
+        if self.sequential:
+            self.bursts = AXIBursts(channel, axi, origin=origin)
+        else:
+            self._add_single_words(origin)
+
+    def _add_single_words(self, origin: int) -> None:
+        axi, (channel,) = self.axi, self.channels
+        word_bytes = self.word_width//8
+        beats      = self.word_width//axi.data_width
+        for request, command in ((axi.ar, channel.read), (axi.aw, channel.write)):
+            self.comb += request.len.eq(beats - 1)
             self.sync += [
                 If(request.ready, request.valid.eq(0)),
                 If(command.valid & command.ready,
@@ -81,17 +101,11 @@ class AXIMemory(MemoryPort):
         ]
         self._add_write_data(channel.write, beats)
 
-        # Responses are always taken: the user of a channel reserves room for a reply before it reads.
         reply = channel.reply
-        self.comb += [
-            axi.r.ready.eq(1),
-            axi.b.ready.eq(1),
-        ]
         self.sync += [
             If(axi.r.valid, reply.data.eq(Cat(reply.data, axi.r.data)[axi.data_width:])),
             reply.valid.eq(axi.r.valid & axi.r.last),
             channel.written.eq(axi.b.valid),
-            self.error.eq((axi.r.valid & (axi.r.resp != RESP_OKAY)) | (axi.b.valid & (axi.b.resp != RESP_OKAY))),
         ]
 
     def _add_write_data(self, write: stream.Endpoint, beats: int) -> None:

@@ -13,6 +13,7 @@ from litex.soc.interconnect import stream
 from migen import Array, Cat, If, Mux, Replicate, Signal
 
 from litex_conflation.common import Config, Region, UsageError
+from litex_conflation.memory.beats import count_beats
 from litex_conflation.memory.port import Channel, MemoryPort, as_region
 
 DEPTH  = 16 # Operations in flight in a bank, and so the largest group.
@@ -168,14 +169,8 @@ class _Bank(LiteXModule):
         width = geometry.width
         beats = len(write.data)//width
 
-        def count_beats(strobe: Signal) -> tuple[Signal, Signal]:
-            beat = Signal(max=max(beats, 2))
-            if beats > 1:
-                self.sync += If(strobe, beat.eq(beat + 1))
-            return beat, beat == beats - 1
-
         sent = port.cmd.valid & port.cmd.ready
-        beat, last_beat = count_beats(sent)
+        beat, last_beat = count_beats(self, sent, beats)
 
         awaited = Signal(max=DEPTH + 1)
         grouped = Signal(max=DEPTH + 1)
@@ -226,7 +221,7 @@ class _Bank(LiteXModule):
         ]
 
         # Write data.
-        write_beat, last_write_beat = count_beats(port.wdata.ready)
+        write_beat, last_write_beat = count_beats(self, port.wdata.ready, beats)
         bytes_per_bit = width//8//len(write.mask)
         self.comb += [
             wdata.sink.valid.eq(sent & writing & (beat == 0)),
@@ -240,7 +235,7 @@ class _Bank(LiteXModule):
         ]
 
         # Read data.
-        _, last_read_beat = count_beats(port.rdata.valid)
+        _, last_read_beat = count_beats(self, port.rdata.valid, beats)
         self.comb += [
             port.rdata.ready.eq(1),
             channel.reply.valid.eq(port.rdata.valid & last_read_beat),

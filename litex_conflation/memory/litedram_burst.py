@@ -11,6 +11,7 @@ from litex.soc.interconnect import stream
 from migen import READ_FIRST, Array, C, Cat, If, Memory, Mux, Replicate, Signal
 
 from litex_conflation.common import Config, Region, UsageError
+from litex_conflation.memory.beats import count_beats
 from litex_conflation.memory.litedram import TENURE, Geometry, calibration_has_ended, check_place
 from litex_conflation.memory.port import MemoryPort, as_region
 
@@ -25,8 +26,9 @@ class LiteDRAMBurstMemory(MemoryPort):
     as `written` as soon as it is accepted.
 
     A crossbar port works in one bank at a time, so on one port every short burst waits for its row to open.
-    With several `ports`, the writes to each bank have a fixed one of them, and their rows open at the same
-    time. Reads all use the first port, which keeps their replies in order.
+    With several `ports`, the rows of several write bursts open at the same time. Each bank has its own port if
+    there are enough, and otherwise the bursts take them in turn. Reads all use the first port, which keeps
+    their replies in order.
 
     The banks of each granule are shuffled by its number. Otherwise bursts at the same offset in different
     granules would all meet in one bank.
@@ -35,7 +37,7 @@ class LiteDRAMBurstMemory(MemoryPort):
     depth  The most reads, and the most writes, in flight.
     """
     def __init__(self, config: Region | Config, core: LiteDRAMCore, *, offset: int,
-        ready: Signal | int | None = None, with_masks: bool = True, ports: int = 1, depth: int = 64) -> None:
+        ready: Signal | int | None = None, with_masks: bool = True, ports: int = 2, depth: int = 64) -> None:
         region   = as_region(config)
         geometry = Geometry(core)
         least    = 1 if with_masks else geometry.width
@@ -63,13 +65,6 @@ class LiteDRAMBurstMemory(MemoryPort):
         # Other crossbar ports may be added after this module, so they are only all known when it is finalised.
         others = [master for master in self._masters if not any(master is port for port in self._ports)]
         self.sync += self._contested.eq(Cat(0, *(other.cmd.valid & ~other.cmd.ready for other in others)) != 0)
-
-    def _count_beats(self, strobe: Signal) -> tuple[Signal, Signal]:
-        """A word that is wider than the DRAM's takes several beats. Returns the beat, and whether it is the last."""
-        beat = Signal(max=max(self._beats, 2))
-        if self._beats > 1:
-            self.sync += If(strobe, beat.eq(beat + 1))
-        return beat, beat == self._beats - 1
 
     def _add_command_fifo(self, offset: int) -> None:
         """Queue each read and write, with the crossbar's address of its first beat, and the number of its port."""
@@ -101,13 +96,23 @@ class LiteDRAMBurstMemory(MemoryPort):
                 for bit in range(geometry.bank_shift, address_width, bank_width)))),
             row.eq(linear[row_shift:] + offset//geometry.granule),
             command.address.eq(Cat(linear[:geometry.bank_shift], bank, row)),
-            command.port.eq(Mux(command.we, bank & (len(self._ports) - 1), 0)),
+            command.port.eq(Mux(command.we, self._choose_write_port(bank), 0)),
         ]
+
+    def _choose_write_port(self, bank: Signal) -> Signal:
+        if len(self._ports) == self._geometry.banks:
+            return bank
+        port, last_port = (Signal(max=max(len(self._ports), 2)) for _ in range(2))
+        last_bank       = Signal.like(bank)
+        if len(self._ports) > 1:
+            self.comb += port.eq(last_port + (bank != last_bank))
+            self.sync += If(self.channels[0].write.ready, last_port.eq(port), last_bank.eq(bank))
+        return port
 
     def _add_crossbar_commands(self) -> None:
         command, ports = self.commands.source, self._ports
         sent = Signal()
-        beat, is_last_beat = self._count_beats(sent)
+        beat, is_last_beat = count_beats(self, sent, self._beats)
 
         # The crossbar hands a bank to another port, such as the CPU's, only when the bank falls idle.
         # So once another port has waited for `TENURE` clocks, send no more commands until ours have finished.
@@ -156,7 +161,7 @@ class LiteDRAMBurstMemory(MemoryPort):
         beats = []
         for number, port in enumerate(ports):
             newest, oldest = Signal(ring_width), Signal(ring_width)
-            beat, is_last_beat = self._count_beats(port.wdata.ready)
+            beat, is_last_beat = count_beats(self, port.wdata.ready, self._beats)
             is_mine = self.commands.sink.port == number
             self.sync += [
                 If(write.ready & is_mine, newest.eq(newest + 1)),
@@ -189,7 +194,7 @@ class LiteDRAMBurstMemory(MemoryPort):
     def _add_read_data(self) -> None:
         """LiteDRAM ignores `rdata.ready`. A reply cannot be held up either."""
         reply, rdata, width = self.channels[0].reply, self._ports[0].rdata, self._geometry.width
-        _, is_last_beat = self._count_beats(rdata.valid)
+        _, is_last_beat = count_beats(self, rdata.valid, self._beats)
         self.comb += [port.rdata.ready.eq(1) for port in self._ports]
         self.sync += [
             reply.valid.eq(rdata.valid & is_last_beat),

@@ -15,7 +15,7 @@ from migen import If
 from litex_conflation.common import MEMORIES, Config, LogConfig, UsageError
 from litex_conflation.engines.conflation import ConflationEngine
 from litex_conflation.engines.interface import EngineClass
-from litex_conflation.engines.log import LogEngine, make_plan
+from litex_conflation.engines.log import LogEngine, Plan, make_plan
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.reserve import MIN_MAIN_RAM
@@ -55,8 +55,14 @@ class System:
         room = DRAMS[self.memory].size - MIN_MAIN_RAM - table_bytes(config) if self.memory in DRAMS else MAX_IDEAL_LOG
         if (config.log_size or 0) > room:
             raise UsageError(f"{self.memory} has room for a log of {room:,} bytes, not {config.log_size:,}")
-        make_plan(config.for_clocks(clk_freq=self.clocks["sys"], event_clk_freq=self.event_freq),
-            word_width=self.word_width, cells=self.word_width//cell_width(config))
+        self.log_plan()
+
+    def log_plan(self) -> Plan:
+        """The sizes that the log engine chooses on this system."""
+        if not isinstance(self.config, LogConfig):
+            raise UsageError("only the log engine has a plan")
+        return make_plan(self.config.for_clocks(clk_freq=self.clocks["sys"], event_clk_freq=self.event_freq),
+            word_width=self.word_width, cells=self.word_width//cell_width(self.config))
 
     @property
     def widest_key(self) -> int:

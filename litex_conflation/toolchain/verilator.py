@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from litex_conflation.toolchain import cache, tools
@@ -28,25 +29,35 @@ def require_verilator() -> None:
 
 
 def compile_model(name: str, *, key: object, files: Mapping[str, str], verilator: Arguments, make: Arguments,
-    products: Mapping[str, str], opt_level: str = "O1", jobs: int | None = None) -> Path:
+    products: Mapping[str, str], opt_level: str = "O1", jobs: int | None = None,
+    train: Callable[[Path], None] | None = None) -> Path:
     """Run Verilator and then make, unless the cache has the result. Returns the cache's folder.
 
     key              Everything that the result depends on: the files, the arguments, and the files that those name.
     files            Text to write into the build directory first, by file name.
     verilator, make  Each tool's further arguments.
     products         What to keep: a pattern of file names, and the subfolder that they go to.
+    train            Runs the model that is in the given folder, and has it call `__gcov_dump`. The model is then
+                     compiled again, for the branches that it took. That needs GCC.
     """
     def build(folder: Path) -> None:
         with step(f"Compiling the {name}"), BuildDir() as build_dir:
             for file_name, text in files.items():
                 (build_dir.path/file_name).write_text(text)
-            make_flags = [f"-j{jobs or os.cpu_count() or 1}", f"OPT_FAST=-{opt_level}", "OPT_GLOBAL=-O1"]
-            for command in (["verilator", *_FLAGS, *verilator(build_dir)], ["make", *make_flags, *make(build_dir)]):
-                tools.run(command, cwd=build_dir.path, log=folder/"build.log")
+            run      = partial(tools.run, cwd=build_dir.path, log=folder/"build.log")
+            run_make = ["make", f"-j{jobs or os.cpu_count() or 1}", "OPT_GLOBAL=-O1", *make(build_dir)]
+            run(["verilator", *_FLAGS, *verilator(build_dir)])
+            if train:
+                run([*run_make, f"OPT_FAST=-{opt_level} -fprofile-generate",
+                    "USER_LDFLAGS=-fprofile-generate -u __gcov_dump"])
+                train(build_dir.path)
+                run([*run_make, "--always-make", f"OPT_FAST=-{opt_level} -fprofile-use -Wno-coverage-mismatch"])
+            else:
+                run([*run_make, f"OPT_FAST=-{opt_level}"])
             for pattern, subfolder in products.items():
                 (folder/subfolder).mkdir(exist_ok=True)
                 for product in build_dir.path.glob(pattern):
                     shutil.copy(product, folder/subfolder)
 
     version = subprocess.run(["verilator", "--version"], capture_output=True, check=False).stdout
-    return cache.cached(name, cache.digest(key, version, _FLAGS, opt_level), build)
+    return cache.cached(name, cache.digest(key, version, _FLAGS, opt_level, bool(train)), build)

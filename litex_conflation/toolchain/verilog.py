@@ -16,6 +16,24 @@ def strip_comments(verilog: str) -> str:
     return re.sub(r"(?m)^//.*\n", "", verilog)
 
 
+def join_byte_writes(verilog: str) -> str:
+    """Turn a memory's 8 or more writes of single bytes into one write of a word, with the same effect.
+
+    Verilator pays for each write statement in every clock, and LiteDRAM's model of a DDR4 has 512 of them.
+    """
+    def joined(found: re.Match[str]) -> str:
+        enables, memory, address, data = found.groups()
+        count = found[0].count("if (")
+        return (f"\tif ({enables} != 0) begin : {memory}_write\n"
+            f"\t\treg [{8*count - 1}:0] word;\n"
+            f"\t\tword = {memory}[{address}];\n"
+            + "".join(f"\t\tif ({enables}[{n}]) word[{8*n} +: 8] = {data}[{8*n} +: 8];\n" for n in range(count))
+            + f"\t\t{memory}[{address}] <= word;\n\tend\n")
+
+    return re.sub(r"\tif \((\w+)\[0\]\)\n\t\t(\w+)\[(\w+)\]\[7:0\] <= (\w+)\[7:0\];\n"
+        r"(?:\tif \(\1\[\d+\]\)\n\t\t\2\[\3\]\[\d+:\d+\] <= \4\[\d+:\d+\];\n){7,}", joined, verilog)
+
+
 def to_verilog(module: Module, ports: Mapping[str, Signal], *, top: str = "top") -> dict[str, str]:
     """The files, by name, of a Verilog module with these ports, and `<domain>_clk` and `_rst` for each domain."""
     fragment = module.get_fragment()

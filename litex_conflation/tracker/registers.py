@@ -97,7 +97,7 @@ class Registers(LiteXModule):
             ]
 
         # Constants, for C and for csr.csv.
-        constants = {"build_id": build}
+        constants = {"build_id": build, "engine_log": protocol.ENGINES.index("log")}
         for name in ("identity", "version_major", "page_stride", "page_entries", "token_gateware", "token_firmware"):
             constants[f"{name}_value" if name == "identity" else name] = getattr(protocol, name.upper())
         for enum in (protocol.State, protocol.Command, protocol.Refusal):

@@ -9,6 +9,7 @@ import numpy as np
 
 from litex_conflation.protocol import Command, Refusal, State, pack, unpack
 from litex_conflation.sim.bench import Bench
+from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import temporary_spool
 
 WATCHDOG = 5_000_000
@@ -57,9 +58,13 @@ class TestBench(Bench):
         for name, value in memory.items():
             self.set(f"memory_{name}", value)
 
-    def play(self, keys, weights=None, idle=0):
+    @property
+    def has_log(self):
+        return self.driver.config.engine == "log"
+
+    def play(self, keys, weights=None, idle=0, *, rate=None):
         self.spool.fill([(keys, weights, idle)])
-        self.set("rig_start", 1)
+        Replay(self.driver).start(rate=rate)
 
     def finish(self):
         self.until(lambda: self.get("rig_done"), step=200)
@@ -131,5 +136,5 @@ def mixed(rng, key_width, events):
 
 
 def gaps(rng, events):
-    """Idle clocks before each event: mostly none, some short, a few about as long as the queue."""
+    """Empty places before each event: mostly none, some short, a few about as long as the queue."""
     return rng.choice([0, 1, 3, 240], events, p=[0.9, 0.07, 0.028, 0.002])*rng.integers(1, 3, events)

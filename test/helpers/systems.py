@@ -3,9 +3,10 @@
 
 """The few systems that the tracker's tests share, since each costs a Verilator build."""
 
-from litex_conflation.common import Config
+from litex_conflation.common import Config, LogConfig
 from litex_conflation.sim.system import System
 from test.helpers.second_engine import SecondEngineSystem
+from test.helpers.tiny_log import TinyLogSystem
 
 # The paper's schedule, on each kind of memory.
 IDEAL   = System(Config(key_width=12, weight_width=4), "ideal")
@@ -19,3 +20,9 @@ SECOND_ENGINE = SecondEngineSystem(Config(key_width=11, weight_width=3, schedule
 # Small counts, and a source that cannot wait.
 TINY = System(Config(key_width=11, weight_width=3, counter_width=8, schedule="0-4-10"), "onchip",
     with_backpressure=False)
+
+# The log engine, in the places of IDEAL, TINY, DDR4 and SDRAM. All but the first have the sizes that it chooses.
+LOG_IDEAL = TinyLogSystem(LogConfig(key_width=12, weight_width=4, events_per_clock=4), "ideal")
+LOG_TINY  = System(LogConfig(key_width=11, weight_width=3, counter_width=8), "ideal", with_backpressure=False)
+LOG_DDR4  = System(LogConfig(key_width=16, events_per_clock=2, sorters=4), "ddr4")
+LOG_SDRAM = System(LogConfig(key_width=10, weight_width=16), "sdram")

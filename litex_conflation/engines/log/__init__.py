@@ -7,7 +7,7 @@
     engine.py    `LogEngine`, which joins the parts.
     dealer.py    Shares the events among the sorters, in the event clock.
     sorter.py    Collects the events of each range into chunks.
-    log.py       The log as one module. Its parts are pages.py, writer.py and reader.py.
+    log.py       The log as one module. Its parts are pages.py, writer.py, reader.py and checksum.py.
     tile.py      Counts the events of one range on chip.
     feeder.py    Gives the tile's counts to the table.
     turns.py     Shares the memory between the log and the table.

@@ -6,15 +6,40 @@
 from functools import reduce
 from operator import xor
 
-from migen import Signal
-
-from litex_conflation.table.addressing import Value
-
-CHECKSUM_WIDTH = 24
+from litex.gen import LiteXModule
+from migen import Cat, If, Signal
 
 _FOLD = 17 # No multiple of an entry's width, so that equal entries in a word do not cancel.
 
+CHECKSUM_WIDTH = 2*_FOLD
 
-def with_word(checksum: Signal, word: Signal) -> Value:
-    """`checksum` after one more word. It is a sum, because the words come back in another order."""
-    return checksum + reduce(xor, (word[start:start + _FOLD] for start in range(0, len(word), _FOLD)))
+
+class Checksum(LiteXModule):
+    """Folds each word into a short number with XOR, and adds up the squares of those.
+
+    It is a sum because the words come back in another order. Without the squares, a bit that flips up in one
+    word and down in another would go unnoticed.
+
+    add    In: `word` is the next word.
+    busy   Out: `value` does not yet include every word.
+    clear  In: start again, while not `busy`.
+    """
+    def __init__(self, word: Signal) -> None:
+        self.add   = Signal()
+        self.busy  = Signal()
+        self.clear = Signal()
+        self.value = Signal(CHECKSUM_WIDTH)
+
+        # # #
+
+        valid  = Signal(2)
+        folded = Signal(_FOLD, reset_less=True)
+        square = Signal(CHECKSUM_WIDTH, reset_less=True)
+        self.comb += self.busy.eq(valid != 0)
+        self.sync += [
+            valid.eq(Cat(self.add, valid)),
+            If(self.add, folded.eq(reduce(xor, (word[start:start + _FOLD] for start in range(0, len(word), _FOLD))))),
+            square.eq(folded*folded),
+            If(valid[1], self.value.eq(self.value + square)),
+            If(self.clear, self.value.eq(0)),
+        ]

@@ -7,7 +7,7 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Array, Cat, If, Signal
 
-from litex_conflation.engines.log.checksum import CHECKSUM_WIDTH, with_word
+from litex_conflation.engines.log.checksum import Checksum
 from litex_conflation.engines.log.plan import Plan, width_of
 from litex_conflation.engines.log.writer import BATCH_LAYOUT
 from litex_conflation.memory.port import Channel
@@ -45,17 +45,22 @@ class Reader(LiteXModule):
         sink, read, words = self.sink, channel.read, self.words
         left     = Signal(max=plan.page_words + 1) # Words of the page that are still to be asked for.
         reserved = Signal(max=depth + 1)           # Words that have been asked for, and are not yet used.
+        is_full  = Signal()
         sent     = read.valid & read.ready
+        used     = words.source.valid & words.source.ready
         self.comb += [
             sink.connect(self.pages.sink, omit={"valid", "ready"}),
             self.pages.sink.valid.eq(sink.valid & (left == 0)),
             sink.ready.eq(self.pages.sink.ready & (left == 0)),
-            read.valid.eq((left != 0) & (reserved != depth)),
+            read.valid.eq((left != 0) & ~is_full),
             words.sink.valid.eq(channel.reply.valid),
             words.sink.data.eq(channel.reply.data),
         ]
         self.sync += [
-            reserved.eq(reserved + sent - (words.source.valid & words.source.ready)),
+            reserved.eq(reserved + sent - used),
+            # Once full, wait for a quarter of the room. Refilling word by word would give no bursts.
+            If(reserved <= 3*depth//4, is_full.eq(0)),
+            If(sent & (reserved == depth - 1), is_full.eq(1)),
             If(sent,
                 read.address.eq(read.address + 1),
                 left.eq(left - 1),
@@ -68,10 +73,10 @@ class Reader(LiteXModule):
 
     def _add_unpacking(self, plan: Plan) -> None:
         source, page, word, batch = self.source, self.pages.source, self.words.source, self.batch
+        self.checksum = checksum = Checksum(word.data)
         beats    = plan.word_entries//plan.copies
         beat     = Signal(width_of(beats))
         used     = Signal(max=plan.page_words + 1, reset=1) # The page's words up to and including this one.
-        checksum = Signal(CHECKSUM_WIDTH)
         advance  = Signal()
         unpacks  = Signal()
         self.comb += [
@@ -80,7 +85,9 @@ class Reader(LiteXModule):
             word.ready.eq(unpacks & (beat == beats - 1)),
             self.free.valid.eq(word.ready & (used == page.chunks*plan.chunk_words)),
             self.free.number.eq(page.page),
-            batch.ready.eq(advance & page.valid & page.end),
+            batch.ready.eq(advance & page.valid & page.end & ~checksum.busy),
+            checksum.add.eq(word.ready),
+            checksum.clear.eq(batch.ready),
             page.ready.eq(self.free.valid | batch.ready),
         ]
 
@@ -102,9 +109,7 @@ class Reader(LiteXModule):
             If(word.ready,
                 beat.eq(0),
                 used.eq(used + 1),
-                checksum.eq(with_word(checksum, word.data)),
             ),
             If(self.free.valid, used.eq(1)),
-            self.corrupt.eq(batch.ready & (checksum != batch.checksum)),
-            If(batch.ready, checksum.eq(0)),
+            self.corrupt.eq(batch.ready & (checksum.value != batch.checksum)),
         ]

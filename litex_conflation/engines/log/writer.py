@@ -9,7 +9,7 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Array, C, Cat, If, Mux, Record, Signal
 
-from litex_conflation.engines.log.checksum import CHECKSUM_WIDTH, with_word
+from litex_conflation.engines.log.checksum import CHECKSUM_WIDTH, Checksum
 from litex_conflation.engines.log.plan import Plan
 from litex_conflation.engines.log.sorter import Sorter
 from litex_conflation.memory.port import Channel
@@ -90,26 +90,26 @@ class Writer(LiteXModule):
 
     def _add_batches(self, channel: Channel, end: Signal, cut: Signal, depth: int) -> Signal:
         write, batches = channel.write, self.batches
-        checksum  = Signal(CHECKSUM_WIDTH)
+        self.checksum  = checksum = Checksum(write.data)
         unwritten = Signal(max=depth + 2)
         awaited   = Signal.like(unwritten) # Of those, the ones that belong to the ended batch. They land first.
         waiting   = Signal()
         notes     = Signal()
         self.comb += [
-            notes.eq(end & ~waiting),
+            notes.eq(end & ~waiting & ~checksum.busy),
+            checksum.add.eq(write.valid & write.ready),
+            checksum.clear.eq(notes),
             batches.valid.eq(waiting & (awaited == 0)),
         ]
         self.sync += [
             unwritten.eq(unwritten + (write.valid & write.ready) - channel.written),
-            If(write.valid & write.ready, checksum.eq(with_word(checksum, write.data))),
             If(channel.written & (awaited != 0), awaited.eq(awaited - 1)),
             If(batches.valid & batches.ready, waiting.eq(0)),
             If(notes,
                 waiting.eq(1),
                 awaited.eq(unwritten - channel.written),
                 batches.cut.eq(cut),
-                batches.checksum.eq(checksum),
-                checksum.eq(0),
+                batches.checksum.eq(checksum.value),
             ),
         ]
         return notes

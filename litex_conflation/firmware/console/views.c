@@ -41,6 +41,7 @@ void view_status(const struct conflation *tracker)
 	};
 	struct conflation_config config;
 	struct conflation_status status;
+	struct conflation_log log;
 
 	conflation_get_config(tracker, &config);
 	conflation_get_status(tracker, &status);
@@ -62,6 +63,8 @@ void view_status(const struct conflation *tracker)
 	printf("events   %llu, %u%% merged\n", (wide)status.events, percent(status.merged, status.events));
 	printf("dropped  %llu\n", (wide)status.dropped);
 	printf("stalled  %u%% of the clocks\n", percent(status.stalls, status.clocks));
+	if (conflation_get_log(tracker, &log))
+		printf("log      %u%% full, at most %u%%\n", percent(log.fill, log.capacity), percent(log.peak, log.capacity));
 	warn(status.saturated, status.dropped, status.memory_error);
 }
 

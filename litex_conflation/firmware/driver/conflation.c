@@ -6,7 +6,8 @@
 #define STATE(name) CONSTANT(STATE_##name)
 #define TOKEN       CONSTANT(TOKEN_FIRMWARE)
 
-/* Polls allowed for each key of a pass over the table. A pass under full load needs far fewer. */
+/* Polls allowed for each key of the table, and for each event that a log can hold. Even under full
+ * load, far fewer are needed. */
 #define PATIENCE_PER_KEY 64
 
 const char *conflation_message(enum conflation_result result)
@@ -41,7 +42,11 @@ static unsigned state(const struct conflation *tracker)
 
 static uint64_t patience(const struct conflation *tracker)
 {
-	return PATIENCE + ((uint64_t)PATIENCE_PER_KEY << FIELD(READ(tracker, CONFIG), CONFIG_KEY_WIDTH));
+	struct conflation_log log;
+
+	conflation_get_log(tracker, &log);
+	return PATIENCE + ((uint64_t)PATIENCE_PER_KEY << FIELD(READ(tracker, CONFIG), CONFIG_KEY_WIDTH))
+		+ (uint64_t)PATIENCE_PER_KEY*log.capacity;
 }
 
 /* Waits for the end of any state that ends by itself. */
@@ -113,6 +118,18 @@ void conflation_get_status(const struct conflation *tracker, struct conflation_s
 	status->dropped      = READ64(tracker, DROPPED);
 	status->stalls       = READ64(tracker, STALLS);
 	status->clocks       = READ64(tracker, CLOCKS);
+}
+
+bool conflation_get_log(const struct conflation *tracker, struct conflation_log *log)
+{
+	/* The tracker that gives the register map may lack these registers. They follow its last one. */
+	unsigned long last = ADDRESS(tracker, EV_ENABLE);
+	bool has_log = FIELD(READ(tracker, ENGINE), ENGINE_KIND) == CONSTANT(ENGINE_LOG);
+
+	log->capacity = has_log ? csr_read_simple(last + 4) : 0;
+	log->fill     = has_log ? csr_read_simple(last + 8) : 0;
+	log->peak     = has_log ? csr_read_simple(last + 12) : 0;
+	return has_log;
 }
 
 /* Init ---------------------------------------------------------------------------------------- */

@@ -84,6 +84,13 @@ struct conflation_status {
 	uint64_t stalls;
 };
 
+/* In events. The peak is the highest fill since init. */
+struct conflation_log {
+	uint32_t capacity;
+	uint32_t fill;
+	uint32_t peak;
+};
+
 /* A snapshot is the histogram of the accepted events number start to end - 1. */
 struct conflation_snapshot {
 	uint32_t interval;
@@ -117,6 +124,9 @@ enum conflation_result conflation_probe(const struct conflation *tracker);
 
 void conflation_get_config(const struct conflation *tracker, struct conflation_config *config);
 void conflation_get_status(const struct conflation *tracker, struct conflation_status *status);
+
+/* Returns false, and zeros, unless the tracker has the log engine. */
+bool conflation_get_log(const struct conflation *tracker, struct conflation_log *log);
 
 /* Zeroes all counters, and returns once the tracker counts. */
 enum conflation_result conflation_init(const struct conflation *tracker);

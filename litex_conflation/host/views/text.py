@@ -38,8 +38,14 @@ def percent(part: float, whole: float) -> str:
 
 def describe_core(name: str, config: CoreConfig) -> str:
     weights = f"{config.weight_width}-bit weights, " if config.weight_width else ""
+    engine  = "log engine" if config.engine == "log" else f"{config.engine} queue of {config.depth}"
     return (f"{name}: {config.key_width}-bit keys, {weights}{config.counter_width}-bit counts, "
-        f"{config.engine} queue of {config.depth}, {metric(config.event_clk_freq, 'Hz')}")
+        f"{engine}, {metric(config.event_clk_freq, 'Hz')}")
+
+
+def describe_log(status: Status) -> str:
+    return (f"{percent(status.log_fill, status.log_capacity)} full: {status.log_fill:,} of "
+        f"{status.log_capacity:,} events; at most {percent(status.log_peak, status.log_capacity)} since init")
 
 
 def describe_snapshot(info: SnapshotInfo) -> str:
@@ -104,6 +110,8 @@ def status_rows(status: Status, before: Status, config: CoreConfig) -> list[tupl
         ("dropped",   f"{status.dropped:,}"),
         ("saturated", "yes" if _saturated(status) else "no"),
     ]
+    if status.log_capacity:
+        rows.append(("log", describe_log(status)))
     if status.clocks and config.event_clk_freq:
         recent  = difference(status, before)
         flowing = recent["clocks"] and (recent["events"] or recent["stalls"] or recent["dropped"])

@@ -20,6 +20,7 @@ from litex_conflation.host.driver.snapshot import Snapshot
 from litex_conflation.host.errors import BusyError
 from litex_conflation.host.views.text import (
     describe_core,
+    describe_log,
     describe_snapshot,
     describe_state,
     difference,
@@ -107,6 +108,8 @@ class Watcher:
             facts.add_row("dropped", Text(f"{status.dropped:,}" + (f", now {metric(self._per_second('dropped'))}"
                 " events/s" if change["dropped"] else ""), "red" if status.dropped else ""))
             facts.add_row("limit", rate_limit(change))
+        if status.log_capacity:
+            facts.add_row("log", describe_log(status))
         parts: list[RenderableType] = [Text(describe_core(self._tracker.name, config), "bold"), facts]
         faults = status_faults(status, config)
         if self._saturated and not status.saturated:

@@ -5,6 +5,7 @@
 
 import contextlib
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 from litex.build.generic_platform import Pins, Subsignal
@@ -18,7 +19,7 @@ from litex_conflation.sim.system import VERILOG, System, add_simulated_tracker
 from litex_conflation.toolchain import cache
 from litex_conflation.toolchain.progress import step
 from litex_conflation.toolchain.verilator import compile_model, require_verilator
-from litex_conflation.toolchain.verilog import strip_comments
+from litex_conflation.toolchain.verilog import join_byte_writes, strip_comments
 
 CLOCKS  = ("sys", "event", "rldram3") # In the order of harness.cpp.
 LIBRARY = "bench.so"
@@ -26,7 +27,6 @@ LIBRARY = "bench.so"
 _HARNESS = Path(__file__).with_name("harness.cpp")
 _FLAGS   = [
     "--top-module", "bench", "-o", LIBRARY, "-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared",
-    "--expand-limit", "4", # Wide operations stay function calls, so there is less code to compile.
     "-Wno-lint", "-Wno-style",
 ]
 
@@ -66,8 +66,11 @@ class BenchSoC(SoCMini):
         add_simulated_tracker(self, system, l2_cache_size=0)
 
 
-def build_bench(system: System) -> tuple[Path, Path]:
-    """Returns the folder that has the Verilog and csr.csv, and the compiled library. Both are cached."""
+def build_bench(system: System, *, train: Callable[[Path, Path], None] | None = None) -> tuple[Path, Path]:
+    """Returns the folder that has the Verilog and csr.csv, and the compiled library. Both are cached.
+
+    `train` is called with such a folder and library, and runs a typical job. The library is then tuned for that.
+    """
     require_verilator()
 
     def generate(folder: Path) -> None:
@@ -79,7 +82,9 @@ def build_bench(system: System) -> tuple[Path, Path]:
     model   = compile_model("bench", key=(sources, _FLAGS), files=sources,
         verilator = lambda _: [*_FLAGS, *sources],
         make      = lambda _: ["-f", "Vbench.mk"],
-        products  = {LIBRARY: "."})
+        products  = {LIBRARY: "."},
+        opt_level = "O2" if train else "O1",
+        train     = (lambda folder: train(design, folder/LIBRARY)) if train else None)
     return design, model/LIBRARY
 
 
@@ -90,6 +95,6 @@ def _write_design(system: System, folder: Path) -> None:
         soc = BenchSoC(system)
         soc.finalize()
         verilog = soc.platform.get_verilog(soc.get_fragment(), name="bench")
-    (folder/"bench.v").write_text(strip_comments(verilog.main_source))
+    (folder/"bench.v").write_text(join_byte_writes(strip_comments(verilog.main_source)))
     (folder/"csr.csv").write_text(
         export.get_csr_csv(csr_regions=soc.csr_regions, constants=soc.constants, mem_regions=soc.mem_regions))

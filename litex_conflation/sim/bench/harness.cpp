@@ -12,6 +12,8 @@
 
 #define API extern "C" __attribute__((visibility("default")))
 
+extern "C" void __gcov_dump() __attribute__((weak)); // Only a build that collects a profile has it.
+
 namespace {
 
 enum Outcome { DONE, FINISHED, NO_ACK };
@@ -84,6 +86,7 @@ API Bench *bench_new(const char *plusarg) {
 API void bench_delete(Bench *bench) {
     bench->top.final();
     delete bench;
+    if (__gcov_dump) __gcov_dump();
 }
 
 API void bench_set_period(Bench *bench, int clock, int64_t period) {

@@ -9,6 +9,8 @@ import contextlib
 import ctypes
 import dataclasses
 from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,7 +23,13 @@ from litex_conflation.sim.system import System
 # The clocks to run for each second that a driver pauses. The driver's time-outs thus become watchdogs.
 _CLOCKS_PER_SECOND = 250_000
 
+_Self = TypeVar("_Self", bound="Bench")
+
 _FAILURES = {1: "a model ended the simulation", 2: "a bus access was never acknowledged"}
+
+
+def with_event_clock(system: System) -> System:
+    return dataclasses.replace(system, event_clk_freq=system.event_freq)
 
 
 class Bench:
@@ -32,12 +40,13 @@ class Bench:
             Replay(bench.driver).start()
 
     Events always have their own clock, so that one build serves any ratio: see `set_clock`.
-    `cycles` counts system clocks. `folder` holds the Verilog and csr.csv.
+    `cycles` counts system clocks. `folder` holds the Verilog and csr.csv. `built` is the result of
+    `build_bench` for `with_event_clock(system)`, if the caller has it.
     """
-    def __init__(self, system: System, spool: Spool) -> None:
-        self.system = dataclasses.replace(system, event_clk_freq=system.event_freq)
+    def __init__(self, system: System, spool: Spool, *, built: tuple[Path, Path] | None = None) -> None:
+        self.system = with_event_clock(system)
         self.spool  = spool
-        self.folder, library = build_bench(self.system)
+        self.folder, library = built or build_bench(self.system)
         self.csr_map  = CSRMap.load(self.folder/"csr.csv")
         self._library = ctypes.CDLL(str(library))
         self._library.bench_new.restype    = ctypes.c_void_p
@@ -49,7 +58,7 @@ class Bench:
         self.reset()
         self.driver = TrackerDriver(self, self.csr_map)
 
-    def __enter__(self) -> Bench:
+    def __enter__(self: _Self) -> _Self:
         return self
 
     def __exit__(self, *_exception: object) -> None:

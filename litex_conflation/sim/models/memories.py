@@ -11,7 +11,7 @@ from litedram.phy.model import SDRAMPHYModel
 from litex.soc.integration.soc import LiteXSoC
 from litex.soc.interconnect import stream
 from litex.soc.interconnect.csr import CSRStorage
-from migen import READ_FIRST, Cat, ClockSignal, Instance, Memory, ResetSignal, Signal
+from migen import READ_FIRST, Cat, ClockSignal, Finish, If, Instance, Memory, Mux, ResetSignal, Signal
 
 from litex_conflation.common import Config, Layout
 from litex_conflation.memory import onchip
@@ -94,12 +94,14 @@ class IdealMemory(MemoryPort):
 
     A read takes its data when it is accepted, and a write lands only at the end of its latency: the
     worst case for a hazard. Words never written read as all ones, because the RAM holds the data inverted.
+    An access outside the region ends the simulation.
     """
     def __init__(self, config: Config) -> None:
         super().__init__(config, depth=max(256, 1 << config.schedule.gap.bit_length()))
         self.latency       = CSRStorage(12, name="latency", reset=100, description="Clocks from a read to its reply.")
         self.write_latency = CSRStorage(12, name="write_latency", description="Clocks until a write lands.")
         self.stall         = CSRStorage(8,  name="stall", description="Chance, in 256ths, that a command must wait.")
+        self.garble        = CSRStorage(32, name="garble", description="Bits to flip in each word read from a log.")
         channel, = self.channels
 
         # # #
@@ -129,6 +131,9 @@ class IdealMemory(MemoryPort):
             ]
             return fifo
 
+        self.sync += [If(command.valid & (command.address >= self.words), Finish())
+            for command in (channel.read, channel.write)]
+
         data    = ("data", self.used_width)
         replies = delay(channel.read, [data], self.latency.storage, noise[24:])
         writes  = delay(channel.write, [("address", self.address_width), data], self.write_latency.storage,
@@ -136,7 +141,7 @@ class IdealMemory(MemoryPort):
         self.comb += [
             self.ready.eq(1),
             read.adr.eq(channel.read.address),
-            replies.sink.data.eq(~read.dat_r),
+            replies.sink.data.eq(~read.dat_r ^ Mux(channel.read.address >= self.bulk_start, self.garble.storage, 0)),
             channel.reply.valid.eq(replies.source.ready),
             channel.reply.data.eq(replies.source.data),
             Cat(writes.sink.address, writes.sink.data).eq(Cat(channel.write.address, channel.write.data)),

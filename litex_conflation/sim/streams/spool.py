@@ -39,7 +39,12 @@ class Spool:
         self.max_key = 0
         self.max_weight: int | None = None
         self._drops.unlink(missing_ok=True)
-        with self.path.open("wb") as file:
+        self.path.write_bytes(b"")
+        self.extend(chunks)
+
+    def extend(self, chunks: Iterable[Chunk]) -> None:
+        """Add to the stream. A replay goes on into the new events, unless it has already reached the end."""
+        with self.path.open("ab") as file:
             for keys, weights, *idle in chunks:
                 records = np.zeros(len(keys), _RECORD)
                 records["key"]    = keys
