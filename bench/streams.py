@@ -50,8 +50,8 @@ def switching(config: Config, plan: Plan, *, longest: int) -> Keys:
     half logarithmically, so that there are switches within a chunk as well as after a whole batch.
     """
     rng             = np.random.default_rng(3)
-    uniform, *other = (_Cutter(make()) for make in plain(config, plan).values())
-    strided         = itertools.cycle([_Cutter(make()) for make in strides(config).values()])
+    uniform, *other = (Cutter(make()) for make in plain(config, plan).values())
+    strided         = itertools.cycle([Cutter(make()) for make in strides(config).values()])
     while True:
         for stream in (*other, next(strided)):
             length = int(rng.integers(1, longest) if rng.random() < 0.5 else longest**rng.random())
@@ -59,7 +59,8 @@ def switching(config: Config, plan: Plan, *, longest: int) -> Keys:
             yield from uniform.take(length)
 
 
-class _Cutter:
+class Cutter:
+    """Hands a stream out in stretches of any length."""
     def __init__(self, keys: Keys) -> None:
         self._keys = keys
         self._left = np.zeros(0, np.uint32)

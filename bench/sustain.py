@@ -1,19 +1,19 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Offering a stream at a fixed rate until it is ten times as long as the log's peak, and checking the result."""
+"""Offering a stream to the log engine at a fixed rate, for as long as it takes to show that the rate is sustained."""
 
+import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from bench.streams import Keys, with_weights
 from litex_conflation.common import LogConfig
-from litex_conflation.host import Snapshot
+from litex_conflation.host import Snapshot, Status
 from litex_conflation.sim.bench import Bench
 from litex_conflation.sim.bench.tuning import build_tuned_bench
 from litex_conflation.sim.job import checked_pages
 from litex_conflation.sim.streams.replay import Replay
-from litex_conflation.sim.streams.spool import Chunk, Spool, temporary_spool
+from litex_conflation.sim.streams.spool import Chunk, temporary_spool
 from litex_conflation.sim.system import System
 
 PEAKS = 10 # A stream this many times as long as the log's peak cannot have been just buffered.
@@ -21,36 +21,41 @@ PEAKS = 10 # A stream this many times as long as the log's peak cannot have been
 _LEAD = 100_000 # Events that are in the spool before the replay needs them.
 
 
-@dataclass(frozen=True)
-class Run:
-    """`events` and `peak` are from the moment when the stream was long enough. Snapshots come after that.
-
-    `dropped` is for the whole run. `waits` has the event clocks that each snapshot took to be held.
-    """
-    events:   int
-    dropped:  int
-    peak:     int
-    capacity: int
-    waits:    list[int]
-
-    @property
-    def sustained(self) -> bool:
-        return not self.dropped and self.events >= PEAKS*self.peak
+def log_system(memory: str, *, key_width: int, weight_width: int = 0, events_per_clock: int = 1) -> System:
+    config = LogConfig(key_width=key_width, weight_width=weight_width, events_per_clock=events_per_clock)
+    return System(config, memory, with_backpressure=False)
 
 
-def log_system(memory: str, **config: int) -> System:
-    return System(LogConfig(**config), memory, with_backpressure=False) # type: ignore[arg-type]
+class Load(Bench):
+    """A bench whose spool grows ahead of the replay, so that a stream need not have its length beforehand."""
+    _stream: Iterator[Chunk] | None = None
 
-
-class _FedBench(Bench):
-    """While it has a `stream`, it keeps the spool ahead of the replay. The run can so be as long as it needs."""
-    stream: Iterator[Chunk] | None = None
-
-    def offer(self, stream: Iterator[Chunk], rate: float) -> None:
+    def offer(self, keys: Keys, rate: float) -> None:
         self.spool.fill([])
-        self.stream, self._rate, self._start = stream, rate, self.cycles
+        self._stream, self._rate, self._start = with_weights(self.system.config, keys), rate, self.cycles
         self._feed(0)
         Replay(self.driver).start(rate=rate)
+
+    def run_until(self, events: int, *, peaks: int = 0) -> Status:
+        """Until the core has taken so many events, and `peaks` times the log's peak, or has dropped one."""
+        while (status := self.driver.status()).events < max(events, peaks*status.log_peak) and not status.dropped:
+            self.run(20_000)
+        return status
+
+    def take_snapshot(self, *, read: bool = True) -> int:
+        """Returns the event clocks until it was held. Raises if it is read and is wrong."""
+        with self.driver.snapshot() as snapshot:
+            if read:
+                self._check_snapshot(snapshot)
+            return Replay(self.driver).waited
+
+    def end(self) -> Status:
+        """End the stream. Raises if the histogram is wrong."""
+        self._stream = None
+        Replay(self.driver).wait()
+        with self.driver.snapshot() as snapshot, self.without_events():
+            self._check_snapshot(snapshot)
+            return self.driver.status()
 
     def run(self, cycles: int) -> None:
         self._feed(cycles)
@@ -61,34 +66,20 @@ class _FedBench(Bench):
         return list(super().read(address, length))
 
     def _feed(self, cycles: int) -> None:
-        while self.stream and self.spool.events < (self.cycles + cycles - self._start)*self._rate + _LEAD:
-            self.spool.extend([next(self.stream)])
+        while self._stream and self.spool.events < (self.cycles + cycles - self._start)*self._rate + _LEAD:
+            if (chunk := next(self._stream, None)) is None:
+                return
+            self.spool.extend([chunk])
+
+    def _check_snapshot(self, snapshot: Snapshot) -> None:
+        for _ in checked_pages(snapshot.pages(), self.spool.count(snapshot.events), snapshot.events):
+            pass
 
 
-def sustain(system: System, keys: Keys, *, rate: float, least: int, snapshots: int = 0) -> Run:
-    """Offer at least `least` events. Raises if a histogram is wrong.
-
-    The stream then goes on while `snapshots` are taken and read, one after the other.
-    """
-    with temporary_spool() as spool, _FedBench(system, spool, built=build_tuned_bench(system)) as bench:
-        driver, replay, waits = bench.driver, Replay(bench.driver), []
-        with bench.without_events():
-            driver.init()
-        bench.offer(with_weights(system.config, keys), rate)
-        while (steady := driver.status()).events < max(least, PEAKS*steady.log_peak) and not steady.dropped:
-            bench.run(20_000)
-        for _ in range(snapshots):
-            with driver.snapshot() as snapshot:
-                waits.append(replay.waited)
-                _check(spool, snapshot)
-        bench.stream = None
-        replay.wait()
-        with driver.snapshot() as snapshot, bench.without_events():
-            status = driver.status()
-            _check(spool, snapshot)
-    return Run(steady.events, status.dropped, steady.log_peak, status.log_capacity, waits)
-
-
-def _check(spool: Spool, snapshot: Snapshot) -> None:
-    for _ in checked_pages(snapshot.pages(), spool.count(snapshot.events), snapshot.events):
-        pass
+@contextlib.contextmanager
+def open_load(system: System) -> Iterator[Load]:
+    """A `Load` that has been initialised."""
+    with temporary_spool() as spool, Load(system, spool, built=build_tuned_bench(system)) as load:
+        with load.without_events():
+            load.driver.init()
+        yield load

@@ -24,6 +24,7 @@ with warnings.catch_warnings():
     from cocotb.runner import get_runner
 
 SMALL = {"key_width": 6, "schedule": "0-2-8", "memory_depth": 8}
+LOG   = {"engine": "log", "key_width": 7, "log_size": 2048, "memory_depth": 32}
 
 
 @pytest.fixture
@@ -41,8 +42,12 @@ def simulate(tmp_path, monkeypatch):
         runner   = get_runner("icarus")
         runner.build(verilog_sources=[verilog, *models], hdl_toplevel=settings.name, build_dir=tmp_path)
         monkeypatch.delenv("PYTEST_CURRENT_TEST") # Or the runner judges the results itself.
-        design  = vars(settings) | {"folder": str(tmp_path), "table_bytes": table_bytes(settings.config),
-            "config": vars(settings.config) | {"schedule": str(settings.config.schedule)}}
+        config  = settings.config
+        design  = vars(settings) | {
+            "folder":       str(tmp_path),
+            "region_bytes": table_bytes(config) + config.region.bulk_bytes,
+            "config":       vars(config) | {"schedule": str(config.schedule), "engine": keys.get("engine", "conflation")},
+        }
         results = runner.test(f"{settings.core}_cases", settings.name, testcase=cases, seed=1,
             extra_env={"DESIGN": json.dumps(design), "OPENBLAS_NUM_THREADS": "1"})
         ran = list(ElementTree.parse(results).iter("testcase"))
@@ -95,6 +100,31 @@ def test_an_early_written_is_caught(simulate, monkeypatch, capfd):
     monkeypatch.setattr(cores, "AXIMemory", Hasty)
     assert simulate(["late_writes"], **SMALL, weight_width=2, axi_data_width=512) == ["late_writes"]
     assert "wrong counts for the keys" in capfd.readouterr().out
+
+
+def test_the_log_engine(simulate):
+    """The log spans a 4 KiB boundary, at which no burst begins."""
+    assert not simulate(["axi_ram", "very_late_writes"], **LOG, weight_width=5, axi_origin=0x1410)
+
+
+def test_the_log_engine_with_two_events_a_clock(simulate):
+    assert not simulate(["axi_ram"], **LOG, events_per_clock=2, axi_data_width=256, axi_origin=0x1000)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("keys", [
+    {"axi_data_width": 32, "event_clk_freq": 173_000_000},
+    {"axi_data_width": 64, "counter_width": 64, "weight_width": 32, "log_size": 4096},
+    {"axi_data_width": 512, "events_per_clock": 4, "weight_width": 9, "log_size": 8192, "event_clk_freq": 61_000_000},
+    {"axi_data_width": 1024, "counter_width": 16, "key_width": 3, "log_size": 4096},
+], ids=lambda keys: keys["axi_data_width"])
+def test_the_log_engine_at_every_width(simulate, keys):
+    assert not simulate(["axi_ram", "late_writes"], **LOG | keys, axi_origin=0x1f80)
+
+
+@pytest.mark.full
+def test_the_log_engine_on_the_native_port(simulate):
+    assert not simulate(["native"], **LOG, memory="native", native_cells=2, auto_init=False)
 
 
 def test_native_port(simulate):

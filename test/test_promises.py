@@ -10,7 +10,8 @@ from litex_conflation.protocol import Command, Refusal, State
 from test.helpers import systems
 from test.helpers.bench import count, dense, every_distance, gaps, mixed, open_bench
 
-SYSTEMS = ["IDEAL", "DDR4", "RLDRAM3", "SDRAM", "SECOND_ENGINE", "LOG_IDEAL", "LOG_DDR4", "LOG_SDRAM"]
+SYSTEMS      = ["IDEAL", "DDR4", "RLDRAM3", "SDRAM", "SECOND_ENGINE", "LOG_IDEAL", "LOG_DDR4", "LOG_SDRAM"]
+SLOW_SYSTEMS = ["SDRAM", "LOG_IDEAL", "LOG_DDR4", "LOG_SDRAM"] # To take a snapshot of, under load.
 
 # Event clocks from a fifth of the memory's to five times it, none of them a simple ratio.
 CLOCKS = [None, 23.7e6, 124.9e6, 377.3e6, 611e6]
@@ -88,7 +89,7 @@ def test_idle_gaps_and_unrelated_clocks(bench, clock):
 
 
 @pytest.mark.parametrize("bench, clock", [
-    pytest.param(system, clock, marks=[pytest.mark.full] if "SDRAM" in system and clock else []) # These are slow.
+    pytest.param(system, clock, marks=[pytest.mark.full] if system in SLOW_SYSTEMS and clock else [])
     for system in SYSTEMS for clock in (None, 41.3e6, 377.3e6)
 ], indirect=["bench"])
 def test_back_to_back_snapshots_under_full_load(bench, clock):

@@ -14,14 +14,14 @@ import cocotb
 import numpy as np
 from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
-from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiStreamBus, AxiStreamSource
+from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiStreamBus, AxiStreamFrame, AxiStreamSource
 
-from litex_conflation.common import Config
+from litex_conflation.common import make_config
 from litex_conflation.host import CSRMap, TrackerDriver
 
 # The design comes through the environment. Importing the generator would make cocotb recompile LiteX, for seconds.
 SETTINGS = SimpleNamespace(**json.loads(os.environ["DESIGN"]))
-CONFIG   = Config(**SETTINGS.config)
+CONFIG   = make_config(**SETTINGS.config)
 
 
 def pauses(chance):
@@ -75,13 +75,26 @@ async def check_outputs(dut, channels):
                 waiting[prefix] = payload
 
 
+class SideBySideSource(AxiStreamSource):
+    """Takes the same words as a source of single events, and leaves a random third of the places empty."""
+    async def send(self, words):
+        size, data, keep = self.byte_lanes//CONFIG.sink_events, b"", []
+        for word in words:
+            empty = random.choice([0, 0, 0, 0, 1, 2])*size
+            data += random.randbytes(empty) + word.to_bytes(size, "little")
+            keep += [0]*empty + [1]*size
+        await super().send(AxiStreamFrame(data, tkeep=keep))
+
+
 class Harness:
     def __init__(self, dut, *, pause=0.2):
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         self.dut       = dut
         self.event_clk = dut.s_axis_clk if SETTINGS.event_clk_freq else dut.clk
         dut.rst.setimmediatevalue(1)
-        self.source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), self.event_clk, byte_lanes=1)
+        bus         = AxiStreamBus.from_prefix(dut, "s_axis")
+        self.source = (SideBySideSource(bus, self.event_clk) if CONFIG.sink_events > 1 else
+            AxiStreamSource(bus, self.event_clk, byte_lanes=1))
         if pause:
             self.source.set_pause_generator(pauses(pause))
 

@@ -42,7 +42,7 @@ class _LateMemory:
         self.replies.append((self.now + random.randint(*self.read_delay) - 1, *values))
 
     def word(self, address, size):
-        assert 0 <= address <= len(self.data) - size, "an access outside the table"
+        assert 0 <= address <= len(self.data) - size, "an access outside the region"
         return int.from_bytes(self.data[address:address + size], "little")
 
     def _land(self):
@@ -69,6 +69,7 @@ class LateAXIMemory(_LateMemory):
         self.addresses = deque()
         self.beats     = deque()
         self.failing   = set()
+        self.bursts    = {"ar": [], "aw": []} # The offset and the beats of each.
         self.offered   = dict.fromkeys(("ar", "aw", "w"), False)
         self.busy      = dict.fromkeys("rb", False)
         super().__init__(dut, **options)
@@ -86,6 +87,7 @@ class LateAXIMemory(_LateMemory):
         assert address % self.lanes == 0 and address % 4096 + beats*self.lanes <= 4096
         assert not self._get(f"{channel}cache") & 1, "a bufferable write may be answered before it has landed"
         self.word(address - self.origin, beats*self.lanes)
+        self.bursts[channel].append((address - self.origin, beats))
         return address - self.origin, beats
 
     def sample(self):

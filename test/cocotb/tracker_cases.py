@@ -14,7 +14,7 @@ from memories import LateAXIMemory, LateNativeMemory
 
 from litex_conflation.protocol import TOKEN_GATEWARE, State
 
-SIZE  = SETTINGS.table_bytes
+SIZE  = SETTINGS.region_bytes
 FAULT = 0b1000
 
 case = cocotb.test(timeout_time=1, timeout_unit="ms")
@@ -83,6 +83,19 @@ async def late_writes(dut):
     LateAXIMemory(dut, origin=SETTINGS.axi_origin, size=SIZE)
     await bench.start()
     await count_exactly(bench)
+
+
+@case
+async def very_late_writes(dut):
+    """Each write lands long after the log engine could have read it back. The traffic must be in bursts."""
+    bench  = TrackerHarness(dut)
+    memory = LateAXIMemory(dut, origin=SETTINGS.axi_origin, size=SIZE, write_delay=(150, 300))
+    await bench.start()
+    await count_exactly(bench)
+    for bursts in memory.bursts.values():
+        in_table = [beats for offset, beats in bursts if offset < SIZE - CONFIG.log_size]
+        in_log   = [beats for offset, beats in bursts if offset >= SIZE - CONFIG.log_size]
+        assert max(in_table) == 16 and np.mean(in_log) >= 3
 
 
 @case

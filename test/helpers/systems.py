@@ -21,8 +21,8 @@ SECOND_ENGINE = SecondEngineSystem(Config(key_width=11, weight_width=3, schedule
 TINY = System(Config(key_width=11, weight_width=3, counter_width=8, schedule="0-4-10"), "onchip",
     with_backpressure=False)
 
-# The log engine, in the places of IDEAL, TINY, DDR4 and SDRAM. All but the first have the sizes that it chooses.
+# The log engine, in the places of IDEAL, TINY, DDR4 and SDRAM. All but the first have the tiles that it chooses.
 LOG_IDEAL = TinyLogSystem(LogConfig(key_width=12, weight_width=4, events_per_clock=4), "ideal")
 LOG_TINY  = System(LogConfig(key_width=11, weight_width=3, counter_width=8), "ideal", with_backpressure=False)
 LOG_DDR4  = System(LogConfig(key_width=16, events_per_clock=2, sorters=4), "ddr4")
-LOG_SDRAM = System(LogConfig(key_width=10, weight_width=16), "sdram")
+LOG_SDRAM = System(LogConfig(key_width=10, weight_width=16, log_size=40_000), "sdram")

@@ -58,12 +58,11 @@ class Log(LiteXModule):
             reader.free.connect(lists.free),
         ]
 
-        source, fill, peak = self.source, self.gauge.fill, self.gauge.peak
-        entered, left = Signal.like(writer.events, reset_less=False), Signal(max=plan.copies + 1)
+        fill, peak    = self.gauge.fill, self.gauge.peak
+        entered, left = Signal(len(writer.events)), Signal(len(reader.events))
         self.sync += [
             entered.eq(writer.events),
-            left.eq(0),
-            If(source.valid & source.ready & ~source.cut, left.eq(sum(source.mask[n] for n in range(plan.copies)))),
+            left.eq(reader.events),
             fill.eq(fill + entered - left),
             If(fill > peak, peak.eq(fill)),
             If(self.zero, fill.eq(0), peak.eq(0)),

@@ -25,6 +25,7 @@ class Reader(LiteXModule):
     batch    In: the batch that the pages belong to. It is taken after its last entry.
     source   Out: see `Plan.entries_layout`. A batch that a cut has sealed is followed by that cut.
     free     Out: a stream of the pages whose last word has been used. `ready` is ignored.
+    events   Out: the number of events that leave the log in this clock.
     corrupt  Out: a pulse at the end of a batch that did not come back as it was written.
     """
     def __init__(self, plan: Plan, channel: Channel, *, start: int, depth: int) -> None:
@@ -32,6 +33,7 @@ class Reader(LiteXModule):
         self.batch   = stream.Endpoint(BATCH_LAYOUT)
         self.source  = stream.Endpoint(plan.entries_layout)
         self.free    = stream.Endpoint([("number", width_of(plan.pages))])
+        self.events  = Signal(max=plan.copies + 1)
         self.corrupt = Signal()
 
         # # #
@@ -95,7 +97,10 @@ class Reader(LiteXModule):
         chosen  = Signal(width)
         entries = [chosen[n*plan.entry_width:(n + 1)*plan.entry_width] for n in range(plan.copies)]
         self.comb += chosen.eq(Array(word.data[n*width:(n + 1)*width] for n in range(beats))[beat])
+        unpacked   = Signal()
+        self.comb += If(unpacked, self.events.eq(sum(source.mask[n] for n in range(plan.copies))))
         self.sync += [
+            unpacked.eq(unpacks),
             If(advance,
                 source.valid.eq(unpacks | (batch.ready & batch.cut)),
                 source.cut.eq(batch.ready),
