@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile
 # Event files for `make bench`, beside the four patterns.
 TRACES ?= $(wildcard ../shared/traces/*.txt ../shared/traces/*.csv)
 
-.PHONY: setup system demo lint test test-full bench lock clean
+.PHONY: setup system demo lint test test-full bench bench-long bench-sizes lock clean
 
 setup: .venv/.installed
 
@@ -37,6 +37,12 @@ bench: setup
 	$(BIN)/python -m bench.rates $(TRACES)
 	$(BIN)/python -m bench.speed
 	$(BIN)/python -m bench.picture
+
+bench-long: setup
+	$(BIN)/python -m bench.long
+
+bench-sizes: setup
+	$(BIN)/python -m bench.sizes
 
 # Packages whose latest release has dropped Python 3.10 are left free, or locked only on later Pythons.
 lock:

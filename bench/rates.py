@@ -1,18 +1,21 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""`make bench`: measures the core and its baselines on each memory, and rewrites the tables of docs/performance.md.
+"""`make bench`: measures both engines, the baselines and a CPU, and rewrites the tables of docs/performance.md.
 
     python -m bench.rates [--only PART] [TRACE ...]
 """
 
 import argparse
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 from bench.chart import draw
+from bench.cpu import cpu_rates, processor
+from bench.log_rates import CASES, sustained
 from bench.measure import Result, Streams, measure
 from bench.page import DOCS, publish, table
 from litex_conflation.common import BASELINES, PATTERNS, QUEUE_KINDS, Config
@@ -22,8 +25,10 @@ from litex_conflation.sim.system import System
 
 LARGE = {"count": 1_000_000, "key_width": 24}
 SMALL = {"count": 100_000}
-SMALL_KEY_WIDTHS = {"ddr4": 20, "sdram": 16, "rldram3": 16, "onchip": 16}
+SMALL_KEY_WIDTHS = {"ddr4": 20, "ddr3": 20, "sdram": 16, "rldram3": 16, "onchip": 16}
 KINDS_MEMORY     = "rldram3" # Where the kinds of queue are compared. They emit the same updates, so one is enough.
+
+Matrix = dict[tuple[str, str], dict[str, Result]] # By memory and queue, and then by stream.
 
 
 def system(memory: str, **config: Any) -> System:
@@ -65,8 +70,8 @@ def strides(pool: Executor, _traces: list[Path]) -> None:
     ]))
 
 
-def matrix(pool: Executor, traces: list[Path]) -> None:
-    """The patterns and the traces on each real memory, the chart of them, and how far the kinds of queue differ."""
+def matrix(pool: Executor, traces: list[Path]) -> Matrix:
+    """The patterns and the traces on each real memory, and how far the kinds of queue differ."""
     def submit(memory: str, queue: str) -> Future[dict[str, Result]]:
         width   = SMALL_KEY_WIDTHS[memory]
         streams = patterns(key_width=width, **SMALL) | {
@@ -88,19 +93,42 @@ def matrix(pool: Executor, traces: list[Path]) -> None:
     publish("matrix", table(["stream", *(f"`{memory}`" for memory in SMALL_KEY_WIDTHS)],
         [[f"`{name}`", *(cell(memory, name) for memory in SMALL_KEY_WIDTHS)] for name in names])
         + f"\n\nOn `{KINDS_MEMORY}`, the rates of the four kinds of queue differ by at most {spread:.3f}.")
-    draw(results, DOCS/"images"/"rates.png")
+    return results
+
+
+def log(pool: Executor, _traces: list[Path]) -> dict[str, float]:
+    return sustained(pool)
+
+
+def compare(direct: Matrix, log_rates: dict[str, float]) -> None:
+    """Both engines beside the baselines and a CPU, and the chart. Nothing else may run while the CPU is timed."""
+    rows = []
+    for case in CASES[0], *CASES[2:]:
+        memory, megahertz = case.system.memory, case.system.event_freq/1e6
+        rates = [*(direct[memory, queue]["uniform"].rate for queue in (*BASELINES, "fabric")), log_rates.get(case.name)]
+        rows.append([case.name, *(f"{rate*megahertz:.1f}" if rate else "not sustained" for rate in rates)])
+    publish("engines", table(["memory", *(f"`{name}`" for name in BASELINES), "conflation", "log"], rows))
+
+    cpu = cpu_rates()
+    publish("cpu", table(["", *(f"`{name}`" for name in cpu)],
+        [[f"One core of {processor()}", *(f"{rate/1e6:,.0f}" for rate in cpu.values())]]))
+    draw(direct, {case.system.memory: log_rates[case.name] for case in CASES
+        if case.name in log_rates and case.system.config.sink_events == 1}, DOCS/"images"/"rates.png")
 
 
 def main() -> None:
-    parts  = {part.__name__: part for part in (large, strides, matrix)}
+    parts  = {part.__name__: part for part in (log, large, strides, matrix)}
     parser = argparse.ArgumentParser(description="Measure the core's rates, and rewrite docs/performance.md.")
     parser.add_argument("traces", nargs="*", type=Path, help="Event files with keys and weights of up to 16 bits.")
     parser.add_argument("--only", choices=parts, action="append", help="Measure just this table.")
     parser.add_argument("--jobs", type=int, help="Simulations at a time (one for each core).")
     args = parser.parse_args()
-    with ProcessPoolExecutor(args.jobs) as pool:
-        for name in args.only or parts:
-            parts[name](pool, args.traces)
+    # Each part waits for its own runs. They wait side by side, so that the pool always has work.
+    with ProcessPoolExecutor(args.jobs, get_context("spawn")) as pool, ThreadPoolExecutor(len(parts)) as waiters:
+        running = {name: waiters.submit(parts[name], pool, args.traces) for name in args.only or parts}
+        results: dict[str, Any] = {name: part.result() for name, part in running.items()}
+    if {"matrix", "log"} <= results.keys():
+        compare(results["matrix"], results["log"])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""What the log engine costs by Yosys: on a stock Arty, and in the VCU118 target. Rewrites the table in the docs."""
+"""`make bench-sizes`: what the log engine costs by Yosys, on a stock Arty and in the VCU118 target."""
 
 import json
 import logging
@@ -13,13 +13,14 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pythondata_cpu_vexriscv
 from litex.soc.integration.builder import Builder
 from litex_boards.targets import digilent_arty
 
-from bench.page import ROOT, publish, table
+from bench.page import DOCS, ROOT, publish, table
 from litex_conflation.soc import add_tracker
 from litex_conflation.toolchain.netlist import Netlist
-from litex_conflation.toolchain.yosys import run_yosys
+from litex_conflation.toolchain.yosys import run_yosys, synthesise
 
 _RAM_BITS = {"RAMB18": 18*1024, "RAMB36": 36*1024, "URAM28": 288*1024}
 
@@ -31,34 +32,38 @@ class Size(NamedTuple):
     sys_levels: int
 
 
-def synthesise(gateware: Path, top: str, family: str) -> Size:
-    """With the stock `synth_xilinx`."""
-    cpu, = Path(sys.prefix).glob("lib/*/site-packages/pythondata_cpu_vexriscv/verilog/VexRiscv.v")
-    (gateware/cpu.name).write_bytes(cpu.read_bytes())
-    run_yosys([f"read_verilog {cpu.name} {top}.v", f"synth_xilinx -family {family} -top {top} -flatten",
-        f"json -o netlist.json {top}"], folder=gateware)
-    netlist   = Netlist(json.loads((gateware/"netlist.json").read_text())["modules"][top])
-    cells     = Counter(cell["type"][:6] for cell in netlist.cells.values())
-    resources = netlist.resources()
+def sources(gateware: Path) -> dict[str, str]:
+    """The files of a written project, and the CPU's Verilog."""
+    paths = [*gateware.glob("*.v"), *gateware.glob("*.init"), Path(pythondata_cpu_vexriscv.data_location)/"VexRiscv.v"]
+    return {path.name: path.read_text() for path in paths}
+
+
+def size_of(netlist: Netlist) -> Size:
+    cells, resources = Counter(cell["type"][:6] for cell in netlist.cells.values()), netlist.resources()
     return Size(resources.lut, resources.ff, sum(cells[name]*bits for name, bits in _RAM_BITS.items()),
         netlist.deepest_path("sys_clk").levels)
 
 
 def arty(folder: Path, **core: Any) -> Size:
-    """The SoC of litex-boards. With `core`, a tracker counts the addresses of the CPU's data traffic."""
+    """The SoC of litex-boards. With `core`, a tracker counts the CPU's data addresses. By the stock flow."""
     logging.disable(logging.INFO)
     soc = digilent_arty.BaseSoC(integrated_rom_size=0x20000)
     if core:
         sink, bus = add_tracker(soc, with_backpressure=False, **core), soc.cpu.dbus
         soc.comb += [sink.valid.eq(bus.ack), sink.key.eq(bus.adr)]
     Builder(soc, output_dir=str(folder), compile_software=False).build(run=False)
-    return synthesise(folder/"gateware", "digilent_arty", "xc7")
+    for name, text in sources(folder/"gateware").items():
+        (folder/name).write_text(text)
+    run_yosys(["read_verilog VexRiscv.v digilent_arty.v", "synth_xilinx -top digilent_arty -flatten",
+        "json -o netlist.json digilent_arty"], folder=folder)
+    return size_of(Netlist(json.loads((folder/"netlist.json").read_text())["modules"]["digilent_arty"]))
 
 
 def vcu118(folder: Path) -> Size:
+    """By this project's flow, which maps each path for its own least depth."""
     subprocess.run([sys.executable, ROOT/"targets"/"xilinx_vcu118.py", "--engine", "log", "--build",
         "--no-compile-gateware", "--output-dir", folder], check=True, capture_output=True)
-    return synthesise(folder/"gateware", "xilinx_vcu118", "xcup")
+    return size_of(synthesise(sources(folder/"gateware"), top="xilinx_vcu118"))
 
 
 def row(name: str, size: Size) -> list[str]:
@@ -76,7 +81,7 @@ def main() -> None:
         publish("sizes", table(["design", "LUTs", "flip-flops", "RAMB36", "LUT levels in `sys`"], [
             row("Arty, 2^20 keys: added to the stock SoC", added),
             row("VCU118, 2^24 keys: the whole target", large.result()),
-        ]))
+        ]), DOCS/"log_engine.md")
 
 
 if __name__ == "__main__":

@@ -167,7 +167,8 @@ class PageProof(Proof):
             return self.wire(Mux(total >= PAGES, total - PAGES, total), 2)
 
         slots = [(fifo.readable, pool.fifo.source.number)] + [(queue.level > n, words[after(n)]) for n in range(PAGES)]
-        self.check("pool", (consume < PAGES) & (produce == after(queue.level)) & (pool.has_fresh == (pool.fresh < PAGES)))
+        self.check("pool", (consume < PAGES) & (produce == after(queue.level)))
+        self.check("pool", pool.has_fresh == (pool.fresh < PAGES))
         for valid, number in slots:
             self.check("pool", implies(valid, number < pool.fresh))
         for page in range(PAGES):

@@ -43,10 +43,11 @@ def simulate(tmp_path, monkeypatch):
         runner.build(verilog_sources=[verilog, *models], hdl_toplevel=settings.name, build_dir=tmp_path)
         monkeypatch.delenv("PYTEST_CURRENT_TEST") # Or the runner judges the results itself.
         config  = settings.config
+        engine  = keys.get("engine", "conflation")
         design  = vars(settings) | {
             "folder":       str(tmp_path),
             "region_bytes": table_bytes(config) + config.region.bulk_bytes,
-            "config":       vars(config) | {"schedule": str(config.schedule), "engine": keys.get("engine", "conflation")},
+            "config":       vars(config) | {"schedule": str(config.schedule), "engine": engine},
         }
         results = runner.test(f"{settings.core}_cases", settings.name, testcase=cases, seed=1,
             extra_env={"DESIGN": json.dumps(design), "OPENBLAS_NUM_THREADS": "1"})

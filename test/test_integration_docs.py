@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The examples of docs/integration.md, each in a SoC of its own, as far as its Verilog."""
+"""The examples of docs/integration.md and docs/log_engine.md, each in a SoC of its own, as far as its Verilog."""
 
 import dataclasses
 import inspect
@@ -13,14 +13,14 @@ from litex.gen import LiteXModule
 from litex.soc.integration.soc_core import SoCMini
 from migen import ClockDomain, Record
 
-from litex_conflation.common import Config
+from litex_conflation.common import LogConfig
 from litex_conflation.soc import add_tracker
 from test.helpers.dram import add_small_dram
 from test.helpers.manual import code_blocks, run_example
 from test.helpers.paths import ROOT
 
 PAGE     = "docs/integration.md"
-EXAMPLES = code_blocks(PAGE, "python")
+EXAMPLES = code_blocks(PAGE, "python") + code_blocks("docs/log_engine.md", "python")
 
 
 @pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
@@ -39,5 +39,5 @@ def test_example(code):
 def test_every_parameter_is_listed():
     table  = (ROOT/PAGE).read_text(encoding="utf-8").split("## Parameters")[1].split("##")[0]
     listed = {name for row in re.findall(r"(?m)^\| (`.*?) \|", table) for name in re.findall(r"\w+", row)}
-    taken  = {*inspect.signature(add_tracker).parameters, *(field.name for field in dataclasses.fields(Config))}
+    taken  = {*inspect.signature(add_tracker).parameters, *(field.name for field in dataclasses.fields(LogConfig))}
     assert listed == taken - {"soc", "config"}

@@ -11,10 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from litex.build.generic_platform import GenericPlatform
 from litex.soc.integration import builder
 from litex.soc.integration.soc import SoCRegion
-from litex.soc.integration.soc_core import SoCMini
 from migen import ClockDomain
 
 from litex_conflation.common import Config, UsageError
@@ -28,18 +26,10 @@ from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
 from litex_conflation.toolchain import cache, tools
-from test.helpers.dram import MAIN_RAM, add_small_dram
+from test.helpers.dram import MAIN_RAM, add_small_dram, make_soc
 from test.helpers.manual import code_blocks, run_example
 
 MIB = 2**20
-
-
-def make_soc(device="LFE5U-85F", *, dram=False, main_ram=None, **options):
-    soc = SoCMini(GenericPlatform(device, [], name="board"), clk_freq=int(50e6), **options)
-    soc.cd_sys = ClockDomain("sys")
-    if dram:
-        add_small_dram(soc, size=main_ram)
-    return soc
 
 
 def table(soc, name="tracker"):

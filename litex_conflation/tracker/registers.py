@@ -72,11 +72,11 @@ class Registers(LiteXModule):
         # Running counts.
         self._status("events",  "Events accepted since INIT.", 64)
         self._status("dropped", "Events dropped since the last INIT began. The first INIT keeps those since reset.", 64)
-        self._status("merged",  "Events that joined another one and so needed no memory access.", 64)
+        self._status("merged",  "Events that joined another one and so needed no update of their own.", 64)
         self._status("clocks",  "Event clocks since INIT ended.", 64)
         self._status("stalls",  "Event clocks in which an event had to wait.", 64)
-        self._status("reads",   "Memory words read for updates.", 64)
-        self._status("writes",  "Memory words written for updates.", 64)
+        self._status("reads",   "Memory words read for updates, and from any log.", 64)
+        self._status("writes",  "Memory words written for updates, and to any log.", 64)
 
         # Interrupts.
         self.ev = EventManager()

@@ -1,0 +1,54 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""What one CPU core does with the same streams, in wall-clock time."""
+
+import ctypes
+import platform
+import re
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from litex_conflation.common import PATTERNS
+from litex_conflation.sim.streams.patterns import make_pattern
+from litex_conflation.toolchain import tools
+
+KEY_WIDTH = 24
+EVENTS    = 2**26
+REPEATS   = 3
+AHEAD     = (0, 16, 32, 64, 128) # The prefetch distances to try.
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return name[1] if name else platform.processor()
+
+
+def cpu_rates() -> dict[str, float]:
+    """Events a second for each pattern: the best of all the tries, each of which must count exactly."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([tools.require("cc"), "-O3", "-march=native", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC",
+            "-o", f"{folder}/loop.so", Path(__file__).with_name("cpu_loop.c")], check=True)
+        library = ctypes.CDLL(f"{folder}/loop.so")
+    library.new_table.restype = ctypes.POINTER(ctypes.c_uint32)
+    return {name: _best_rate(library, name) for name in PATTERNS}
+
+
+def _best_rate(library: ctypes.CDLL, pattern: str) -> float:
+    keys     = np.concatenate([keys for keys, _ in make_pattern(pattern, count=EVENTS, key_width=KEY_WIDTH)])
+    expected = np.bincount(keys, minlength=2**KEY_WIDTH)
+    seconds  = []
+    for ahead in AHEAD*REPEATS:
+        table = library.new_table(ctypes.c_size_t(len(expected)))
+        began = time.perf_counter()
+        library.count(table, keys.ctypes.data_as(ctypes.c_void_p), ctypes.c_size_t(EVENTS), ctypes.c_size_t(ahead))
+        seconds.append(time.perf_counter() - began)
+        if not np.array_equal(np.ctypeslib.as_array(table, expected.shape), expected):
+            raise RuntimeError(f"the C loop has miscounted {pattern}")
+        library.free_table(table)
+    return EVENTS/min(seconds)

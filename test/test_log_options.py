@@ -1,0 +1,198 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""Choosing the log engine: in `add_tracker`, in `gen` and on the command line, and what each of them refuses."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from litex.soc.interconnect.axi import AXIInterface
+
+from litex_conflation.common import Config, LogConfig, UsageError
+from litex_conflation.engines.log import LogEngine, make_plan
+from litex_conflation.frontend import Bundler, add_random_source
+from litex_conflation.gen.files import generate
+from litex_conflation.gen.reference import list_registers
+from litex_conflation.gen.settings import load_settings
+from litex_conflation.host.views.text import describe_core, status_rows
+from litex_conflation.memory.axi import AXIMemory
+from litex_conflation.memory.litedram import LiteDRAMMemory
+from litex_conflation.memory.onchip import OnChipMemory
+from litex_conflation.memory.port import MemoryPort
+from litex_conflation.sim.streams.patterns import make_pattern
+from litex_conflation.soc import add_tracker
+from test.helpers import systems
+from test.helpers.bench import open_bench
+from test.helpers.commands import command
+from test.helpers.dram import make_soc
+
+MIB = 2**20
+
+# The same build as `systems.LOG_TINY`.
+TINY = ["--engine", "log", "--key-width", 11, "--weight-width", 3, "--counter-width", 8, "--memory", "ideal"]
+
+# The plan -----------------------------------------------------------------------------------------
+
+@pytest.mark.parametrize("per_clock, megahertz, sorters", [
+    (1, 50, 1), (1, 125, 1), (1, 126, 2), (1, 375, 4), (1, 900, 4), (2, 20, 2), (2, 250, 4), (4, 375, 4)])
+def test_sorters_follow_the_clocks(per_clock, megahertz, sorters):
+    config = LogConfig(events_per_clock=per_clock).for_clocks(clk_freq=125e6, event_clk_freq=megahertz*1e6)
+    assert config.sorters == sorters
+
+
+@pytest.mark.parametrize("word_width, cells", [(64, 1), (128, 1), (512, 4), (1024, 16)])
+def test_every_plan_covers_the_keys_and_fits_its_log(word_width, cells):
+    for key_width in range(1, 29):
+        for weight_width in (0, 1, 16, 32):
+            config = LogConfig(key_width=key_width, weight_width=weight_width, events_per_clock=4)
+            plan   = make_plan(config, word_width=word_width, cells=cells)
+            assert plan.range_width + plan.tile_width >= key_width and plan.tile_words >= 2
+            assert plan.payload_width < plan.entry_width <= word_width
+            assert 0.9 < plan.pages*plan.page_words*word_width/8/config.log_bytes <= 1
+
+# add_tracker --------------------------------------------------------------------------------------
+
+@pytest.mark.parametrize("engine", ["log", LogEngine], ids=["name", "class"])
+def test_the_log_is_reserved_beside_the_table(engine):
+    soc = make_soc(dram=True)
+    add_tracker(soc, engine=engine)
+    assert (soc.tracker.config.key_width, soc.tracker.config.log_bytes) == (15, 2*MIB)
+    assert (soc.constants["TRACKER_TABLE_OFFSET"], soc.constants["TRACKER_TABLE_SIZE"]) == (5.5*MIB, 2.5*MIB)
+    assert soc.bus.regions["main_ram"].size == 4*MIB
+
+
+def test_a_default_log_shrinks_to_the_dram_with_a_warning(caplog):
+    soc = make_soc(dram=True)
+    add_tracker(soc, engine="log", key_width=17)
+    assert soc.tracker.config.log_size == 4*MIB and "room for a log of only 4,194,304 bytes" in caplog.text
+
+
+def test_the_logs_registers_come_last():
+    """So the others keep their places, and the firmware finds these three behind `ev_enable`."""
+    soc = make_soc(dram=True)
+    add_tracker(soc, name="direct", engine="conflation", key_width=8, schedule="0-2")
+    add_tracker(soc, name="logged", engine="log", key_width=8)
+    direct, logged = ([each[:3] for each in list_registers(tracker.registers)] for tracker in (soc.direct, soc.logged))
+    (last, offset, _) = direct[-1]
+    assert last == "ev_enable" and logged == [
+        *direct, ("log_capacity", offset + 4, 1), ("log_fill", offset + 8, 1), ("log_peak", offset + 12, 1)]
+
+
+def test_sources_side_by_side():
+    soc  = make_soc()
+    axi  = AXIInterface(data_width=64)
+    sink = add_tracker(soc, engine="log", key_width=9, weight_width=2, events_per_clock=2,
+        memory=lambda config: AXIMemory(config, axi))
+    assert [name for name, _ in sink.description.payload_layout] == ["key0", "weight0", "key1", "weight1", "mask"]
+    assert Bundler(soc.tracker.config).source.connect(sink) and add_random_source(soc).connect(sink)
+
+
+@pytest.mark.parametrize("arguments, message", [
+    ({"engine": "lag"},                               "engine must be one of conflation, log"),
+    ({"engine": 3},                                   "engine must be one of conflation, log"),
+    ({"engine": "conflation", "events_per_clock": 2}, "events_per_clock = 2 needs the log engine"),
+    ({"engine": "conflation", "log_size": MIB},       "log_size = 1048576 needs the log engine"),
+    ({"events_per_clock": 3},                         "must be 1, 2 or 4, not 3"),
+    ({"events_per_clock": 4, "sorters": 2},           "need as many sorters"),
+    ({"key_width": 29},                               "from 1 to 28"),
+    ({"log_size": 0},                                 "the log's size"),
+    ({"log_size": 100},                               "a log of 100 bytes is too small"),
+    ({"log_size": 7*MIB, "key_width": 8},             "or a smaller log"),
+    ({"key_width": 19},                               "DRAM is too small"),
+    ({"memory": "onchip"},                            "a log would only slow it down"),
+    ({"memory": lambda config: OnChipMemory(Config(key_width=8))},     "no room for the log"),
+    ({"memory": lambda config: MemoryPort(config, depth=8, channels=2)}, "one channel"),
+], ids=lambda value: value if isinstance(value, str) else "")
+def test_bad_arguments(arguments, message):
+    with pytest.raises(UsageError, match=message):
+        add_tracker(make_soc(dram=True), **{"engine": "log"} | arguments)
+
+
+def test_the_back_end_for_scattered_words_is_refused():
+    with pytest.raises(UsageError, match="needs LiteDRAMBurstMemory"):
+        LiteDRAMMemory(LogConfig(key_width=8), make_soc(dram=True).sdram, offset=0)
+
+# gen ----------------------------------------------------------------------------------------------
+
+def test_the_reference_has_settings_that_give_the_same_core(tmp_path):
+    (tmp_path/"a.yml").write_text("key_width: 8\nschedule: 0-2\nlog_size: 16 KiB\nevent_clk_freq: 150e6\n")
+    settings  = load_settings(tmp_path/"a.yml", engine="log")
+    reference = generate(settings)["conflation.md"]
+    (tmp_path/"b.yml").write_text(re.search(r"(?s)```yaml\n(.*?)```", reference)[1])
+    assert load_settings(tmp_path/"b.yml").config == LogConfig(key_width=8, log_size=16384, sorters=2)
+    assert "The table and the log take 0x5000 bytes" in reference and "`log_fill`" in reference
+
+
+@pytest.mark.parametrize("text, message", [
+    ("engine: log\ncore: queue",                  "line 1: engine has no meaning for core: queue"),
+    ("engine: log\nmemory: onchip",               "a log would only slow it down"),
+    ("engine: log\nlog_size: lots",               "line 2: log_size must be a whole number"),
+    ("engine: log\naxi_address_width: 29",        "key_width, log_size, axi_origin and axi_address_width do not fit"),
+    ("events_per_clock: 2",                       "needs the log engine"),
+])
+def test_bad_files(tmp_path, text, message):
+    (tmp_path/"a.yml").write_text(text)
+    with pytest.raises(UsageError, match=message):
+        generate(load_settings(tmp_path/"a.yml"))
+
+# The command line ---------------------------------------------------------------------------------
+
+def bench(folder, *options):
+    result = command("bench", *options, "--output", "h.csv", "--report", "r.json", cwd=folder)
+    assert result.returncode == 0, result.stderr
+    counts = np.loadtxt(folder/"h.csv", np.int64, delimiter=",", skiprows=1, ndmin=2)
+    return result, json.loads((folder/"r.json").read_text()), counts
+
+
+def test_a_rate_is_offered_evenly_and_reported(tmp_path):
+    result, report, counts = bench(tmp_path, *TINY, "--queue", "cam", "--rate", 0.3, "--count", 30_000,
+        "--snapshot-at", 9000)
+    (keys, weights), = make_pattern("uniform", count=30_000, key_width=11, weight_width=3)
+    assert np.array_equal(counts[:, 1], np.bincount(keys, weights)[counts[:, 0]]) and len(counts) == 2048
+    assert (report["events"], report["dropped"], report["log_capacity"]) == (30_000, 0, 2**20)
+    assert 0 < report["log_peak"] < 30_000 and 100_000 <= report["cycles"] < 115_000
+    snapshot, = report["snapshots"]
+    assert 9000 <= snapshot["events"] < 9010 and 2048 < snapshot["wait_cycles"] < 20_000
+    assert "--queue is ignored" in result.stderr and "Remedy" not in result.stdout
+
+
+def test_drops_leave_the_histogram_of_the_accepted_events_and_name_the_remedy(tmp_path):
+    """The conflation engine on DDR3. Each key is sent once, so every count is 1 and the rest were dropped."""
+    np.savetxt(tmp_path/"keys.txt", np.random.default_rng(1).permutation(4096), "%d")
+    result, report, counts = bench(tmp_path, "--memory", "ddr3", "--schedule", "0-2", "--events", "keys.txt",
+        "--rate", 0.5, "--snapshot-at", 3500)
+    assert report["dropped"] > 500 and report["events"] + report["dropped"] == 4096
+    assert len(counts) == counts[:, 1].sum() == report["events"]
+    assert (report["log_capacity"], report["log_peak"]) == (0, 0)
+    assert "--engine log" in result.stdout and "of the accepted events" in result.stdout
+
+
+@pytest.mark.parametrize("words, cause", [
+    ("bench --engine log --memory onchip",                  "use the conflation engine"),
+    ("sim --engine log --memory rldram3",                   "use the conflation engine"),
+    ("bench --engine log --log-size 1k --count 1e10",       "too small"),
+    ("bench --engine log --log-size 40M --memory sdram",    "sdram has room for a log of"),
+    ("bench --engine log --log-size 4x",                    "a number of bytes"),
+    ("bench --events-per-clock 4",                          "needs the log engine"),
+    ("bench --engine log --rate 1.5",                       "--events-per-clock"),
+    ("bench --rate 0",                                      "--rate must be"),
+    ("bench --rate nan",                                    "--rate must be"),
+    ("resources --engine log",                              "the log engine has none"),
+])
+def test_bad_options(tmp_path, words, cause):
+    result = command(*words.split(), cwd=tmp_path)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1) and cause in result.stderr, result.stderr
+
+
+def test_status_shows_how_full_the_log_is():
+    with open_bench(systems.LOG_TINY) as simulated:
+        simulated.restart()
+        simulated.set("memory_latency", 4000)
+        simulated.play(np.arange(20_000) % 2048)
+        simulated.run(3000)
+        status, config = simulated.driver.status(), simulated.driver.config
+    assert 2000 < status.log_fill <= status.log_peak < 4000
+    assert f"full: {status.log_fill:,} of 1,048,576 events" in dict(status_rows(status, status, config))["log"]
+    assert "log engine" in describe_core("tracker", config)
