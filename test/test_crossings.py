@@ -28,8 +28,9 @@ def test_tracker_with_rldram3_and_source():
     assert crossings.pairs == {(a, b) for other in CLOCKS[1:] for a, b in [("sys_clk", other), (other, "sys_clk")]}
 
 
-def test_tracker_with_ddr4_and_source():
-    crossings = Crossings(vcu118_netlist("ddr4"), CLOCKS[:2])
+@pytest.mark.parametrize("design", ["ddr4", pytest.param("log", marks=pytest.mark.full)])
+def test_tracker_with_ddr4_and_source(design):
+    crossings = Crossings(vcu118_netlist(design), CLOCKS[:2])
     # The reset generator of litex-boards samples IDELAYCTRL's ready flag as it is.
     assert [fault for fault in crossings.faults if "ic_ready" not in fault.split()[0]] == []
     assert crossings.fifos >= 8

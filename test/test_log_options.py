@@ -21,7 +21,9 @@ from litex_conflation.memory.axi import AXIMemory
 from litex_conflation.memory.litedram import LiteDRAMMemory
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
+from litex_conflation.sim.soc import Simulation, build_system
 from litex_conflation.sim.streams.patterns import make_pattern
+from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
 from test.helpers import systems
 from test.helpers.bench import open_bench
@@ -196,3 +198,21 @@ def test_status_shows_how_full_the_log_is():
     assert 2000 < status.log_fill <= status.log_peak < 4000
     assert f"full: {status.log_fill:,} of 1,048,576 events" in dict(status_rows(status, status, config))["log"]
     assert "log engine" in describe_core("tracker", config)
+
+
+@pytest.mark.full
+def test_the_whole_soc_with_its_firmware(tmp_path):
+    """DDR3 after the BIOS's own calibration, two events a clock, and the host through litex_server."""
+    options = ["--engine", "log", "--events-per-clock", 2, "--key-width", 10, "--memory", "ddr3"]
+    result  = command("sim", *options, "--rate", 1.2, "--count", 50_000, "--snapshot-at", 20_000, "--report", "r.json",
+        cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    report = json.loads((tmp_path/"r.json").read_text())
+    assert (report["events"], report["dropped"], report["keys"]) == (50_000, 0, 1024)
+
+    system = System(LogConfig(key_width=10, events_per_clock=2), "ddr3", with_backpressure=False)
+    with Simulation(build_system(system, tmp_path/"soc")) as sim:
+        assert "Self-test passed." in sim.console.command("selftest 2000")
+        assert re.search(r"log +0% full, at most \d+%", sim.console.command("status"))
+        shown = command("status", "--json", "--port", sim.port, "--csr-csv", sim.csr_csv, cwd=tmp_path).stdout
+        assert '"log_capacity": 524288' in shown

@@ -113,15 +113,17 @@ def test_a_sparse_batch_costs_what_its_events_cost(bench):
 
 
 @on_both
-def test_a_scan_ends_when_the_log_is_overloaded(bench):
+def test_a_scan_gets_its_share_under_full_load(bench):
+    """It does not have to wait for the end of a batch, when the table has nothing else to do."""
     bench.hold()
-    bench.set_clock("event", 900e6)
-    bench.play(make(bench, "uniform", 3_000_000))
-    bench.run(20_000)
-    for name, value in [("scan_last", 2047), ("scan_min", 2**7)]:
+    bench.set_clock("event", 500e6)
+    bench.play(make(bench, "uniform", 2_000_000))
+    bench.run(150_000)
+    for name, value in [("scan_last", 512*bench.system.log_plan().cells - 1), ("scan_min", 2**7)]:
         bench.set(name, value)
-    assert bench.command(Command.SCAN) == Refusal.NONE
-    bench.until(lambda: not bench.fields("page")["busy"], limit=100_000)
+    for _ in range(10):
+        assert bench.command(Command.SCAN) == Refusal.NONE
+        bench.until(lambda: not bench.fields("page")["busy"], limit=15_000)
     assert not bench.get("rig_done")
 
 

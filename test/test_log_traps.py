@@ -93,6 +93,14 @@ def test_one_key_with_the_largest_weight(bench, memory):
     assert np.array_equal(bench.histogram(), count(bench, keys, weights))
 
 
+def test_a_snapshot_waits_for_its_last_write(bench):
+    bench.restart(latency=1, write_latency=4000)
+    bench.play([77, 77, 77])
+    bench.finish()
+    with bench.driver.snapshot() as snapshot:
+        assert dense(snapshot, first=77, last=77)[77] == 3
+
+
 def test_padding_is_not_counted(bench):
     """The buffers still hold the entries of an earlier stream when a cut flushes them almost empty."""
     rng = np.random.default_rng(2)

@@ -37,8 +37,9 @@ def test_project():
 
 
 @pytest.mark.full
-def test_bitstream(tmp_path):
-    result = run_target(ULX3S, "--build", cwd=tmp_path, timeout=7200)
+@pytest.mark.parametrize("engine", ["conflation", "log"])
+def test_bitstream(tmp_path, engine):
+    result = run_target(ULX3S, "--build", "--engine", engine, cwd=tmp_path, timeout=7200)
     assert result.returncode == 0, result.stderr
     assert float(re.search(r"Timing met at 50 MHz: nextpnr reports (\S+) MHz", result.stdout)[1]) >= 50
     assert b"LFE5U-85F" in (tmp_path/"build"/ULX3S/"gateware"/f"{ULX3S}.bit").read_bytes()[:100]
@@ -85,6 +86,7 @@ def test_met_timing_gives_a_bitstream_and_missed_timing_takes_it_away(tmp_path, 
 @pytest.mark.parametrize("flags, cause", [
     ("--queue dsp48e2",     "invalid choice"),
     ("--key-width 21",      "DRAM is too small"),
+    ("--engine log --memory onchip", "use the conflation engine"),
     ("--sys-clk-freq 1e9",  "must suit the SDRAM"),
     ("--toolchain diamond", "--toolchain trellis"),
 ])

@@ -24,7 +24,8 @@ VCU118  = "xilinx_vcu118"
 ULX3S   = "radiona_ulx3s"
 
 # One is the default. The other has all that is optional, and four clocks.
-VCU118_FLAGS = {"ddr4": (), "rldram3": ("--memory", "rldram3", "--with-jtagbone")}
+VCU118_FLAGS   = {"ddr4": (), "rldram3": ("--memory", "rldram3", "--with-jtagbone")}
+VCU118_DESIGNS = VCU118_FLAGS | {"log": ("--engine", "log")}
 
 
 def run_target(target, *flags, cwd, env=None, timeout=600):
@@ -53,7 +54,7 @@ def project(target, *flags):
 
 def copy_vcu118(memory, folder):
     """The gateware folder, with the controller IP as a black box."""
-    shutil.copytree(project(VCU118, *VCU118_FLAGS[memory])/"gateware", folder, dirs_exist_ok=True)
+    shutil.copytree(project(VCU118, *VCU118_DESIGNS[memory])/"gateware", folder, dirs_exist_ok=True)
     shutil.copy(STUB, folder)
 
 
@@ -63,7 +64,7 @@ def vcu118_module(memory):
         copy_vcu118(memory, folder)
         elaborate(folder, VCU118, black_boxes=["VexRiscv.v", "rld3_0.v"])
 
-    key = cache.digest(project(VCU118, *VCU118_FLAGS[memory]), inspect.getsource(elaborate), STUB.read_text())
+    key = cache.digest(project(VCU118, *VCU118_DESIGNS[memory]), inspect.getsource(elaborate), STUB.read_text())
     return json.loads((cache.cached("elaborated", key, build)/"elaborated.json").read_text())["modules"][VCU118]
 
 
