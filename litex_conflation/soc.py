@@ -144,8 +144,9 @@ def _litedram_port(soc: LiteXSoC, config: Config, offset: int) -> MemoryPort:
 
 
 def _dram_bytes(soc: LiteXSoC, config: Config) -> int:
-    least_cell_width = 1 if has_data_masks(soc.platform) else Geometry(soc.sdram).width
-    return table_bytes(config, least_cell_width) + config.region.bulk_bytes
+    word_width = Geometry(soc.sdram).width
+    table      = table_bytes(config, 1 if has_data_masks(soc.platform) else word_width)
+    return max(table, 2*word_width//8) + config.region.bulk_bytes # A port gives a table at least two words.
 
 
 def _dsp_matchers(config: Config) -> int:

@@ -9,6 +9,7 @@ import re
 import numpy as np
 import pytest
 from litex.soc.interconnect.axi import AXIInterface
+from migen import run_simulation
 
 from litex_conflation.common import Config, LogConfig, UsageError
 from litex_conflation.engines.log import LogEngine, make_plan
@@ -44,7 +45,7 @@ def test_sorters_follow_the_clocks(per_clock, megahertz, sorters):
     assert config.sorters == sorters
 
 
-@pytest.mark.parametrize("word_width, cells", [(64, 1), (128, 1), (512, 4), (1024, 16)])
+@pytest.mark.parametrize("word_width, cells", [(64, 1), (128, 1), (512, 4), (1024, 16), (4096, 64)])
 def test_every_plan_covers_the_keys_and_fits_its_log(word_width, cells):
     for key_width in range(1, 29):
         for weight_width in (0, 1, 16, 32):
@@ -52,6 +53,8 @@ def test_every_plan_covers_the_keys_and_fits_its_log(word_width, cells):
             plan   = make_plan(config, word_width=word_width, cells=cells)
             assert plan.range_width + plan.tile_width >= key_width and plan.tile_words >= 2
             assert plan.payload_width < plan.entry_width <= word_width
+            if key_width < 26 and word_width <= 1024:
+                assert plan.capacity > 0.9*16*2**key_width
             assert 0.9 < plan.pages*plan.page_words*word_width/8/config.log_bytes <= 1
 
 # add_tracker --------------------------------------------------------------------------------------
@@ -105,11 +108,31 @@ def test_sources_side_by_side():
     ({"key_width": 19},                               "DRAM is too small"),
     ({"memory": "onchip"},                            "a log would only slow it down"),
     ({"memory": lambda config: OnChipMemory(Config(key_width=8))},     "no room for the log"),
+    ({"key_width": 12, "memory": lambda config: MemoryPort(LogConfig(key_width=8), depth=8)}, "no room for the table"),
     ({"memory": lambda config: MemoryPort(config, depth=8, channels=2)}, "one channel"),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_bad_arguments(arguments, message):
     with pytest.raises(UsageError, match=message):
         add_tracker(make_soc(dram=True), **{"engine": "log"} | arguments)
+
+
+@pytest.mark.parametrize("version, lengths", [("axi4", [32]), ("axi3", [16, 16])])
+def test_bursts_are_no_longer_than_the_interface_allows(version, lengths):
+    axi    = AXIInterface(data_width=64, version=version)
+    memory = AXIMemory(LogConfig(key_width=8), axi)
+    read   = memory.channels[0].read
+    seen   = []
+
+    def read_16_words():
+        yield axi.ar.ready.eq(1)
+        for clock in range(20):
+            yield [read.valid.eq(clock < 16), read.address.eq(clock)]
+            yield
+            if (yield axi.ar.valid):
+                seen.append((yield axi.ar.len) + 1)
+
+    run_simulation(memory, read_16_words())
+    assert seen == lengths
 
 
 def test_the_back_end_for_scattered_words_is_refused():

@@ -53,7 +53,7 @@ def write_files(settings: Settings, folder: Path) -> list[Path]:
 def _reference(settings: Settings, core: StandaloneQueue | StandaloneTracker) -> str:
     values  = vars(settings) | vars(settings.config)
     if isinstance(settings.config, LogConfig):
-        values |= {"engine": "log", "log_size": settings.config.log_bytes} | dict.fromkeys(QUEUE_FIELDS)
+        values |= {"engine": "log"} | dict.fromkeys(QUEUE_FIELDS)
     variant = "queue" if settings.core == "queue" else settings.memory
     lines   = []
     for key, (_, variants) in KEYS.items():

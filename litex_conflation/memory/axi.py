@@ -33,6 +33,7 @@ class AXIMemory(MemoryPort):
     to responses. The slave must be reset together with `sys`.
 
     depth   The most operations in flight. A round trip of n clocks allows `depth`/n of them a clock.
+            The log engine can have `depth` reads and also `depth` writes in flight.
     ready   The controller's "calibration done", from any clock domain. Without it, always ready.
     """
     def __init__(self, config: Region | Config, axi: AXIInterface, *, origin: int = 0, depth: int = 64,

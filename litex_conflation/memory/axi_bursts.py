@@ -11,7 +11,7 @@ from migen import Array, Cat, If, Mux, Replicate, Signal
 from litex_conflation.memory.beats import count_beats
 from litex_conflation.memory.port import Channel
 
-BURST_WORDS = 16 # At most 2 KiB and 128 beats. A burst stays within one aligned block of this many words.
+BURST_WORDS = 16 # At most 2 KiB and 128 beats.
 
 _LENGTH = [("length", (BURST_WORDS - 1).bit_length())] # A burst's words, less one.
 
@@ -19,7 +19,8 @@ _LENGTH = [("length", (BURST_WORDS - 1).bit_length())] # A burst's words, less o
 class _Runs(LiteXModule):
     """Turns the word addresses on `sink` into bursts on `request`, an AR or AW channel.
 
-    A burst ends at a clock without an offer, at an address that is not the next one, and at a block's end.
+    A burst ends at a clock without an offer, at an address that is not the next one, and at the end of an
+    aligned block. A block has `BURST_WORDS` words, or fewer if the channel is AXI3 and allows only 16 beats.
 
     blocked  In: take nothing from `sink`. An offer that waits for this does not end a burst.
     lengths  Out: a stream of the bursts' lengths. A burst is only requested once its length is taken.
@@ -32,6 +33,8 @@ class _Runs(LiteXModule):
 
         # # #
 
+        block_width = min(BURST_WORDS, 2**len(request.len)//beats).bit_length() - 1
+
         is_open   = Signal()
         first     = Signal.like(sink.address)
         following = Signal.like(sink.address)
@@ -39,7 +42,7 @@ class _Runs(LiteXModule):
         has_room  = Signal()
         sends     = Signal()
         self.comb += [
-            continues.eq(is_open & sink.valid & (sink.address == following) & (following[:len(lengths.length)] != 0)),
+            continues.eq(is_open & sink.valid & (sink.address == following) & (following[:block_width] != 0)),
             has_room.eq(~request.valid | request.ready),
             lengths.valid.eq(is_open & ~continues & has_room),
             sends.eq(lengths.valid & lengths.ready),
@@ -113,7 +116,7 @@ class AXIBursts(LiteXModule):
         self.words = stream.SyncFIFO([("data", len(write.data)), ("mask", len(write.mask))], 2*BURST_WORDS)
         word, burst, width = self.words.source, self.unsent.source, len(w.data)
         sends  = Signal()
-        number = Signal.like(burst.length, reset_less=False)
+        number = Signal(len(burst.length))
         beat, is_last_beat = count_beats(self, sends, self._beats)
         self.comb += [
             self.writes.blocked.eq(~self.words.sink.ready),

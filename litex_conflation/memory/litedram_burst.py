@@ -10,7 +10,7 @@ from litedram.core import LiteDRAMCore
 from litex.soc.interconnect import stream
 from migen import READ_FIRST, Array, C, Cat, If, Memory, Mux, Replicate, Signal
 
-from litex_conflation.common import Config, Region, UsageError
+from litex_conflation.common import Config, Region, UsageError, check_range
 from litex_conflation.memory.beats import count_beats
 from litex_conflation.memory.litedram import TENURE, Geometry, calibration_has_ended, check_place
 from litex_conflation.memory.port import MemoryPort, as_region
@@ -31,7 +31,7 @@ class LiteDRAMBurstMemory(MemoryPort):
     their replies in order.
 
     The banks of each granule are shuffled by its number. Otherwise bursts at the same offset in different
-    granules would all meet in one bank.
+    granules would all meet in one bank. So the region takes whole granules, even if `size` ends within one.
 
     ports  A power of two. More than one for each bank are not used.
     depth  The most reads, and the most writes, in flight.
@@ -41,6 +41,7 @@ class LiteDRAMBurstMemory(MemoryPort):
         region   = as_region(config)
         geometry = Geometry(core)
         least    = 1 if with_masks else geometry.width
+        check_range("the memory's depth", depth, 2, 1024)
         super().__init__(region, depth=depth, cells=max(geometry.width//region.cell_width(least), 1),
             least_cell_width=least)
         if ports < 1 or ports & (ports - 1):
@@ -56,9 +57,12 @@ class LiteDRAMBurstMemory(MemoryPort):
         self._masters   = core.crossbar.masters
         self._ports     = [core.crossbar.get_port() for _ in range(min(ports, geometry.banks))]
         self._contested = Signal()
+
+        # The most writes that a port can have accepted without having moved their data. It works in one bank.
+        self._per_port = _COMMANDS + core.crossbar.cmd_buffer_depth + 1 + core.crossbar.write_latency
         self._add_command_fifo(offset)
         self._add_crossbar_commands()
-        self._add_write_data(_COMMANDS + core.crossbar.cmd_buffer_depth + 1 + core.crossbar.write_latency)
+        self._add_write_data()
         self._add_read_data()
 
     def do_finalize(self) -> None:
@@ -116,7 +120,7 @@ class LiteDRAMBurstMemory(MemoryPort):
 
         # The crossbar hands a bank to another port, such as the CPU's, only when the bank falls idle.
         # So once another port has waited for `TENURE` clocks, send no more commands until ours have finished.
-        unfinished = Signal(max=2*self.depth*self._beats + 1)
+        unfinished = Signal(max=2*max(self.depth, len(ports)*self._per_port)*self._beats + 1)
         tenure     = Signal(max=TENURE + 1)
         was_write  = Signal()
         self.sync += [
@@ -145,13 +149,13 @@ class LiteDRAMBurstMemory(MemoryPort):
                 port.cmd.addr.eq(command.address | beat),
             ]
 
-    def _add_write_data(self, most_words: int) -> None:
-        """LiteDRAM ignores `wdata.valid`, and asks for the data of one port at a time. So one RAM has a ring for each.
+    def _add_write_data(self) -> None:
+        """LiteDRAM ignores `wdata.valid`, and asks for the data of one port at a time.
 
-        A ring cannot overflow: a port has at most `most_words` writes that are accepted and not yet asked for.
+        So one RAM has a ring for each port, with room for all the writes that the port can have.
         """
         write, ports, width = self.channels[0].write, self._ports, self._geometry.width
-        ring_width = (most_words - 1).bit_length()
+        ring_width = (self._per_port - 1).bit_length()
         word       = Cat(write.data, write.mask)
         rings      = Memory(len(word), len(ports) << ring_width, name="write_data")
         store      = rings.get_port(write_capable=True, mode=READ_FIRST)

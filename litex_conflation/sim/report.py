@@ -3,6 +3,7 @@
 
 """What `sim` and `bench` report about a run: the fields of `--report`, and the same in words."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from litex_conflation.common import LogConfig
@@ -36,33 +37,41 @@ def rate_report(system: System, status: Status, cycles: int) -> dict[str, Any]:
 
 def summary(system: System, report: dict[str, Any]) -> str:
     """A report in words: the rate, what limits it, and that the counts were checked."""
-    events, cycles, rate = report["events"], report["cycles"], report.get("offered_rate")
-    dropped = report.get("dropped", 0)
+    events, cycles = report["events"], report["cycles"]
     has_log = isinstance(system.config, LogConfig)
-    engine  = "log engine" if has_log else f"{system.config.queue} queue"
-    limited = dropped or report["stall_cycles"] >= _NOTICEABLE*max(cycles, 1)
-    lines   = [
-        f"{engine} on {system.memory}, events at {system.event_freq/1e6:g} MHz",
-        rate and f"Offered    {rate:g} a clock, {rate*system.event_freq/1e6:.1f} million a second; {dropped:,} dropped",
+    lines   = [f"{'log engine' if has_log else f'{system.config.queue} queue'} on {system.memory}, "
+        f"events at {system.event_freq/1e6:g} MHz"]
+    if rate := report.get("offered_rate"):
+        lines.append(f"Offered    {rate:g} a clock, {rate*system.event_freq/1e6:.1f} million a second; "
+            f"{report['dropped']:,} dropped")
+    lines += [
         f"Events     {events:,} in {cycles:,} clocks: {report['events_per_cycle']:.3f} a clock, "
-        f"{report['events_per_second']/1e6:.1f} million a second" + ", up to the log's last count"*has_log,
+        f"{report['events_per_second']/1e6:.1f} million a second" + (", until the log was empty" if has_log else ""),
         f"Merged     {report['merged']:,} ({report['merged']/max(events, 1):.1%})",
         f"Memory     {report['memory_reads']:,} reads, {report['memory_writes']:,} writes, "
         f"{report['memory_utilization']:.1%} of its command slots",
-        has_log and f"Log        at most {report['log_peak']:,} events, of {report['log_capacity']:,}",
-        f"Limit      {_limit(report) if limited else 'none: the core kept up with the source'}",
-        has_log and not limited and events < 10*report["log_peak"] and
-            "Note       the log held much of this stream; only one of ten times its peak shows a sustained rate",
-        limited and not has_log and system.memory in DRAMS and
-            "Remedy     --engine log uses the memory in bursts, so its rate does not depend on the keys",
+        *([f"Log        at most {report['log_peak']:,} events, of {report['log_capacity']:,}"] if has_log else []),
+        *_limit(system, report),
         *(f"Snapshot   {each['events']:,} events, exact: {each['file']}" for each in report["snapshots"]),
-        f"Histogram  {report['keys']:,} keys, exact: it equals numpy's count" + " of the accepted events"*bool(dropped)
-        + ", except that some counts saturated"*report["saturated"],
+        f"Histogram  {report['keys']:,} keys, exact: it equals numpy's count"
+        + (" of the accepted events" if report.get("dropped") else "")
+        + (", except that some counts saturated" if report["saturated"] else ""),
     ]
-    return "\n".join(line for line in lines if isinstance(line, str))
+    return "\n".join(lines)
 
 
-def _limit(report: dict[str, Any]) -> str:
+def _limit(system: System, report: dict[str, Any]) -> Iterator[str]:
+    """What held the rate down, and what to do about it."""
+    stalled = report["stall_cycles"]/max(report["cycles"], 1)
     if dropped := report.get("dropped"):
-        return f"the memory: {dropped/(dropped + report['events']):.1%} of the events were dropped"
-    return f"the memory: the source waited in {report['stall_cycles']/max(report['cycles'], 1):.1%} of the clocks"
+        yield f"Limit      the memory: {dropped/(dropped + report['events']):.1%} of the events were dropped"
+    elif stalled >= _NOTICEABLE:
+        yield f"Limit      the memory: the source waited in {stalled:.1%} of the clocks"
+    else:
+        yield "Limit      none: the core kept up with the source"
+        if report["events"] < 10*report.get("log_peak", 0):
+            yield "Note       the log held much of the stream; a sustained rate needs one of ten times the log's peak"
+        return
+    if not isinstance(system.config, LogConfig):
+        options = "--engine log" + ("" if system.memory in DRAMS else " --memory ddr4")
+        yield f"Remedy     the log engine uses DRAM in bursts, so its rate does not depend on the keys: {options}"

@@ -52,9 +52,12 @@ class System:
         """Refuse now what the build would refuse, since a long stream is spooled before that."""
         if self.memory in ("onchip", "rldram3"):
             config.region.check_no_bulk(self.memory)
-        room = DRAMS[self.memory].size - MIN_MAIN_RAM - table_bytes(config) if self.memory in DRAMS else MAX_IDEAL_LOG
-        if (config.log_size or 0) > room:
-            raise UsageError(f"{self.memory} has room for a log of {room:,} bytes, not {config.log_size:,}")
+        if self.memory in DRAMS: # There, a default log shrinks to fit.
+            room, wanted = DRAMS[self.memory].size - MIN_MAIN_RAM - table_bytes(config), config.log_size or 0
+        else:
+            room, wanted = MAX_IDEAL_LOG, config.log_bytes
+        if wanted > room:
+            raise UsageError(f"{self.memory} has room for a log of {room:,} bytes, not {wanted:,}")
         self.log_plan()
 
     def log_plan(self) -> Plan:

@@ -25,7 +25,7 @@ class Arbiter(LiteXModule):
     update is in flight. That wait costs a round trip. To pay it less often, turns are then rarer and longer.
 
     On a sequential port, a single read among the updates would break their run. There a scan's turn is as
-    many reads as can be in flight, and it comes after `SEQUENTIAL_UPDATES_PER_SCAN` times as many updates.
+    many reads as can be in flight, and it takes up to a fifth of the channel instead of a ninth.
 
     waiting  In: an update wants the channel, even if it cannot be offered on `updates` yet.
     writing  In: an update has been taken from `updates`, and is not yet in memory.

@@ -17,7 +17,7 @@
 Terms:
 
     range    The keys that have the same upper bits. A tile has a count for each key of one range.
-    entry    An event in the log: its key's offset in the range, its weight, and a bit that padding lacks.
+    entry    An event in the log: its key's offset in the range, its weight, and a 1. Padding is all zeros.
     chunk    The entries of one range that go to the memory in one burst.
     buffer   The on-chip room for one chunk.
     page     The room in the log for several chunks of one range.

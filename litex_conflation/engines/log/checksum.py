@@ -9,7 +9,7 @@ from operator import xor
 from litex.gen import LiteXModule
 from migen import Cat, If, Signal
 
-_FOLD = 17 # No multiple of an entry's width, so that equal entries in a word do not cancel.
+_FOLD = 17 # No multiple of an entry's width, so that a word of equal entries does not fold to zero.
 
 CHECKSUM_WIDTH = 2*_FOLD
 
@@ -18,7 +18,7 @@ class Checksum(LiteXModule):
     """Folds each word into a short number with XOR, and adds up the squares of those.
 
     It is a sum because the words come back in another order. Without the squares, a bit that flips up in one
-    word and down in another would go unnoticed.
+    word and down in another would go unnoticed. Two flips in one word still do, if they are a multiple of 17 apart.
 
     add    In: `word` is the next word.
     busy   Out: `value` does not yet include every word.

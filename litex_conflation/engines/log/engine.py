@@ -86,3 +86,5 @@ def _check_port(config: LogConfig, port: MemoryPort) -> None:
         raise UsageError(f"the log engine needs a memory port with one channel, and {kind} has {len(port.channels)}")
     if port.words - port.bulk_start < 8*config.log_bytes//port.word_width:
         raise UsageError(f"this {kind} has no room for the log; make it from the tracker's LogConfig")
+    if port.bulk_start*port.cells < 2**config.key_width or port.cell_width < config.table_region.cell_width():
+        raise UsageError(f"this {kind} has no room for the table; make it from the tracker's LogConfig")

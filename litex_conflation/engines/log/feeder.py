@@ -15,7 +15,7 @@ class Feeder(LiteXModule):
     """Turns the counts on `sink` into updates of `table`, and offers each when it is safe to start.
 
     The addresses of one drain rise, so its updates can all be in flight together. The next drain may have the
-    same keys, so it waits until they are all written. So does a cut.
+    same keys, so it waits until they are all written. A cut waits for that too.
 
     sink    In: see `Plan.counts_layout`.
     fenced  Out: a pulse when all the counts before a cut are in memory.

@@ -28,8 +28,8 @@ class Log(LiteXModule):
     to `depth` reads and `depth` writes in flight.
 
     source   Out: see `Plan.entries_layout`. A cut comes after exactly the entries that were before it.
-    corrupt  Out: a pulse, before the next cut, if the memory has not returned what was written.
-    gauge    Out: how full the log is.
+    corrupt  Out: a pulse, before the next cut, if a batch has come back with a wrong checksum.
+    gauge    Out: how full the log is. Garbage can spoil it until the next `zero`.
     zero     In: forget the gauge's readings. The log must be empty.
     """
     def __init__(self, plan: Plan, sorters: Sequence[Sorter], channel: Channel, wipe: Wipe, *, start: int,
@@ -37,7 +37,7 @@ class Log(LiteXModule):
         self.gather = gather = Gather(plan, [sorter.source for sorter in sorters])
         self.lists  = lists  = PageLists(plan, wipe)
         self.writer = writer = Writer(plan, sorters, channel, start=start, depth=depth)
-        self.batch  = batch  = stream.PipeValid(BATCH_LAYOUT) # The writer has room for the second sealed batch.
+        self.batch  = batch  = stream.PipeValid(BATCH_LAYOUT) # The batch being read. A second one waits in the writer.
         self.reader = reader = Reader(plan, channel, start=start, depth=depth)
 
         self.source  = reader.source

@@ -51,7 +51,7 @@ class PageLists(LiteXModule):
         self.heads = RAM(len(self.head), BATCHES*plan.ranges, name="heads", wipe=wipe)
         self.links = RAM(len(self.link), plan.pages, name="links")
         self.busy  = Signal() # The second clock of an access.
-        self.takes = Signal() # The first clock of an access that takes a list away. It goes before an append.
+        self.takes = Signal() # The first clock of an access that takes a list away. It has priority over an append.
         self.comb += [
             self.head.raw_bits().eq(self.heads.data),
             self.link.raw_bits().eq(self.links.data),
@@ -64,7 +64,7 @@ class PageLists(LiteXModule):
 
         self.filling = Signal(max=BATCHES) # The batch that takes the chunks.
         self.oldest  = Signal(max=BATCHES) # The oldest batch that is not finished.
-        self.listed  = Signal(plan.range_width)
+        self.listed  = Signal(plan.range_width) # The range of that batch whose pages are being listed.
         appends      = self._add_appending(plan)
         self._add_listing(plan)
         self.comb += [

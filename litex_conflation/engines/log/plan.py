@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 from litex_conflation.common import Layout, LogConfig, UsageError
 
-_LEAST_TILE_WIDTH = 5  # A tile has at least two words, of up to 16 cells.
+_LEAST_TILE_WIDTH = 5  # So that a tile has at least two words, unless they have more than 16 cells.
 _PASS_WIDTH       = 6  # A tile takes 2**6 events a key before it must drain, so draining costs an event little.
 _PAGES_PER_RANGE  = 16 # Each batch leaves a page of every range part-filled. That must be a small part of the log.
-_LEAST_PAGES      = 4  # For each range: a page in each of three batches, and one more.
+_LEAST_PAGES      = 4  # For each range. Three batches can each hold a part-filled one, and there must be more.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """`make_plan` chooses these. Every number but `buffers` and `pages` that is not a width is a power of two.
+    """`make_plan` chooses these. `word_width`, `cells`, `sorters`, `chunk_words` and `page_chunks` are powers of two.
 
     range_width   The upper bits of a key, which give its range.
     tile_width    The other bits, which give its offset in the range.
@@ -74,7 +74,10 @@ class Plan:
 
     @property
     def copies(self) -> int:
-        """Entries that the tile counts in one clock. It needs time to drain, so it is twice as fast as the sorters."""
+        """Entries that the tile counts in one clock.
+
+        It needs time to drain, so it is twice as fast as the sorters, unless a memory word has fewer entries.
+        """
         return min(2*self.sorters, self.word_entries)
 
     @property
@@ -94,7 +97,7 @@ class Plan:
 
     @property
     def ram_bits(self) -> int:
-        """The on-chip RAM of the buffers and the tile, which is nearly all that the engine has."""
+        """About the on-chip RAM of the buffers and the tile, which is most of what the engine has."""
         return (self.sorters*self.buffers*self.chunk_words*self.word_width
             + self.copies*2**self.tile_width*self.count_width)
 
@@ -144,10 +147,16 @@ def width_of(values: int) -> int:
 
 
 def make_plan(config: LogConfig, *, word_width: int, cells: int) -> Plan:
-    """The plan that needs the least on-chip RAM. Larger tiles take more of it, and so do more ranges."""
-    widths = range(max(_LEAST_TILE_WIDTH, cells.bit_length()), max(config.key_width, _LEAST_TILE_WIDTH + 1))
-    plans  = [_with_tile(config, width, word_width=word_width, cells=cells) for width in widths]
-    plan   = min(plans, key=lambda plan: plan.ram_bits)
+    """The plan that needs the least on-chip RAM. Larger tiles take more of it, and so do more ranges.
+
+    Narrower entries halve the log's traffic, so a plan that has them may take up to twice that RAM.
+    """
+    least_width = max(_LEAST_TILE_WIDTH, cells.bit_length())
+    plans       = [_with_tile(config, width, word_width=word_width, cells=cells)
+        for width in range(least_width, max(config.key_width, least_width + 1))]
+    least_ram   = min(plan.ram_bits for plan in plans)
+    plan        = min((plan for plan in plans if plan.ram_bits <= 2*least_ram),
+        key=lambda plan: (plan.entry_width, plan.ram_bits))
 
     chunk_bytes = plan.chunk_words*word_width//8
     chunks      = config.log_bytes//chunk_bytes
@@ -164,9 +173,10 @@ def _with_tile(config: LogConfig, tile_width: int, *, word_width: int, cells: in
         sorters=config.sorters or config.events_per_clock,
         buffers=0, chunk_words=0, page_chunks=0, pages=0, tally_width=0)
     return replace(plan,
-        # Each burst opens a DRAM row, and several sorters need the memory to do that less often for each event.
+        # Each chunk opens a DRAM row, which takes about ten clocks. One sorter leaves time for that every 32
+        # events. Several sorters need chunks of 64.
         chunk_words = max((32 if plan.sorters == 1 else 64)//plan.word_entries, 2),
         # At worst every range has three: a full one, one that a cut has ended, and one for the events after
-        # the cut. With few ranges, more are needed to bridge the time in which the memory does other work.
+        # the cut. With few ranges that is too few to bridge the memory's other work, so there are 160 to spare.
         buffers     = max(3*plan.ranges, 2*plan.ranges + 160),
         tally_width = max(tile_width + _PASS_WIDTH - (plan.copies.bit_length() - 1), 16))

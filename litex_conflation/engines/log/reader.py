@@ -26,7 +26,7 @@ class Reader(LiteXModule):
     source   Out: see `Plan.entries_layout`. A batch that a cut has sealed is followed by that cut.
     free     Out: a stream of the pages whose last word has been used. `ready` is ignored.
     events   Out: the number of events that leave the log in this clock.
-    corrupt  Out: a pulse at the end of a batch that did not come back as it was written.
+    corrupt  Out: a pulse at the end of a batch whose checksum is wrong.
     """
     def __init__(self, plan: Plan, channel: Channel, *, start: int, depth: int) -> None:
         self.sink    = stream.Endpoint(plan.page_layout)
@@ -49,7 +49,7 @@ class Reader(LiteXModule):
         reserved = Signal(max=depth + 1)           # Words that have been asked for, and are not yet used.
         is_full  = Signal()
         sent     = read.valid & read.ready
-        used     = words.source.valid & words.source.ready
+        taken    = words.source.valid & words.source.ready
         self.comb += [
             sink.connect(self.pages.sink, omit={"valid", "ready"}),
             self.pages.sink.valid.eq(sink.valid & (left == 0)),
@@ -59,7 +59,7 @@ class Reader(LiteXModule):
             words.sink.data.eq(channel.reply.data),
         ]
         self.sync += [
-            reserved.eq(reserved + sent - used),
+            reserved.eq(reserved + sent - taken),
             # Once full, wait for a quarter of the room. Refilling word by word would give no bursts.
             If(reserved <= 3*depth//4, is_full.eq(0)),
             If(sent & (reserved == depth - 1), is_full.eq(1)),

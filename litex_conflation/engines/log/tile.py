@@ -22,7 +22,7 @@ class _Copy(LiteXModule):
 
     adds    In: add the weight in `entry` to its key's count. Equal keys may follow each other.
     drains  In: show the word at `address` on `counts` in the next clock, and zero it.
-    added   Out: in the clock after `adds`, when `word` is the address of that key.
+    added   Out: `adds`, one clock later. `word` is then the address of that key.
     """
     def __init__(self, plan: Plan, wipe: Wipe) -> None:
         self.adds    = Signal()
@@ -67,7 +67,7 @@ class Tile(LiteXModule):
 
     sink    In: see `Plan.entries_layout`.
     source  Out: see `Plan.counts_layout`. A cut comes after the counts of all the entries before it.
-    merged  Out: for one clock after each drain, how many of its entries have needed no count of their own.
+    merged  Out: for one clock after each drain, its entries less the counts that it has sent.
     """
     def __init__(self, plan: Plan, wipe: Wipe) -> None:
         self.sink   = sink = stream.Endpoint(plan.entries_layout)

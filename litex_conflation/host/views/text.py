@@ -60,13 +60,15 @@ def difference(now: Status, before: Status | None) -> dict[str, int]:
     return {name: max(getattr(now, name) - getattr(before, name), 0) for name in COUNTS}
 
 
-def rate_limit(change: Mapping[str, int]) -> str:
+def rate_limit(change: Mapping[str, int], *, has_log: bool = False) -> str:
     """What holds the event rate down, from the `difference` over a stretch of time."""
     events, held_up = change["events"], change["stalls"] + change["dropped"]
     if not events and not held_up:
         return "the source, which is idle"
     if held_up < _NOTICEABLE*(events + held_up):
         return "the source: the core " + ("nearly always" if held_up else "always") + " kept up"
+    if has_log: # It may take several events at once, so the clocks with an offer cannot be worked out.
+        return f"the memory: the core took {events/max(change['clocks'], 1):.3g} events a clock, and was offered more"
     text = f"the memory: the core took {events/(events + held_up):.3g} events a clock when offered"
     if events:
         text += (f"\n{percent(change['merged'], events)} merged, which left "
@@ -115,7 +117,8 @@ def status_rows(status: Status, before: Status, config: CoreConfig) -> list[tupl
     if status.clocks and config.event_clk_freq:
         recent  = difference(status, before)
         flowing = recent["clocks"] and (recent["events"] or recent["stalls"] or recent["dropped"])
-        limit   = rate_limit(recent) if flowing else "so far " + rate_limit(difference(status, None))
+        limit   = "so far "*(not flowing) + rate_limit(recent if flowing else difference(status, None),
+            has_log=bool(status.log_capacity))
         if status.dropped and not flowing:
             limit += "\nunless the drops came before init had ended"
         now  = recent["events"]/recent["clocks"] if flowing else 0

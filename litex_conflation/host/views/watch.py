@@ -107,7 +107,7 @@ class Watcher:
             facts.add_row("rate", rate)
             facts.add_row("dropped", Text(f"{status.dropped:,}" + (f", now {metric(self._per_second('dropped'))}"
                 " events/s" if change["dropped"] else ""), "red" if status.dropped else ""))
-            facts.add_row("limit", rate_limit(change))
+            facts.add_row("limit", rate_limit(change, has_log=bool(status.log_capacity)))
         if status.log_capacity:
             facts.add_row("log", describe_log(status))
         parts: list[RenderableType] = [Text(describe_core(self._tracker.name, config), "bold"), facts]
