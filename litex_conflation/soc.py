@@ -182,7 +182,7 @@ def _shrink_log(config: LogConfig, *, excess: int) -> LogConfig:
     if excess <= 0 or log_size < 2**config.key_width:
         return config
     logging.getLogger("litex_conflation").warning(f"The DRAM has room for a log of only {log_size:,} bytes. "
-        f"The full rate may need {config.log_bytes:,}.")
+        f"The full rate may need {config.log_bytes:,}. To leave more of the DRAM to the CPU, give a smaller log_size.")
     return dataclasses.replace(config, log_size=log_size)
 
 

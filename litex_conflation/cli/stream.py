@@ -67,13 +67,13 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
     from litex_conflation.sim.streams.spool import temporary_spool
     from litex_conflation.sim.system import System
 
-    defaults: dict[str, Any] = {"key_width": DEFAULT_KEY_WIDTH}
     given  = core_arguments(args)
-    config = make_config(**defaults | given)
+    config = make_config(**given | {"key_width": given.get("key_width", DEFAULT_KEY_WIDTH)})
     rate   = getattr(args, "rate", None)
     if rate is not None and not LEAST_RATE <= rate <= config.sink_events:
+        advice = "; the log engine's --events-per-clock allows up to 4" if 1 < rate <= 4 else ""
         raise UsageError(f"--rate must be from {LEAST_RATE} to {config.sink_events}, the events that the sink takes at "
-            f"once, not {rate:g}" + "; the log engine's --events-per-clock allows up to 4"*(1 < rate <= 4))
+            f"once, not {rate:g}{advice}")
     system = System(config, args.memory, args.event_clk_freq, args.rldram3_clk_freq, with_backpressure=rate is None)
     if args.events is None:
         if args.stride is not None and args.pattern != "sweep":

@@ -148,8 +148,8 @@ class StandaloneTracker(_TopLevel):
             memory = AXIMemory(settings.config, bus, origin=settings.axi_origin, depth=settings.memory_depth,
                 ready=ready)
         except UsageError as error:
-            raise UsageError(f"key_width, {'log_size, '*has_log}axi_origin and axi_address_width do not fit: "
-                f"{error}") from None
+            sizes = "key_width, log_size" if has_log else "key_width"
+            raise UsageError(f"{sizes}, axi_origin and axi_address_width do not fit: {error}") from None
         self._axi("m_axi", bus, _AXI_FIELDS, master=True,
             note=f"AXI4 to the memory. The table {'and the log take' if has_log else 'takes'} {memory.size:#x} bytes "
                 f"from {settings.axi_origin:#x}.")

@@ -117,8 +117,9 @@ def status_rows(status: Status, before: Status, config: CoreConfig) -> list[tupl
     if status.clocks and config.event_clk_freq:
         recent  = difference(status, before)
         flowing = recent["clocks"] and (recent["events"] or recent["stalls"] or recent["dropped"])
-        limit   = "so far "*(not flowing) + rate_limit(recent if flowing else difference(status, None),
-            has_log=bool(status.log_capacity))
+        limit   = rate_limit(recent if flowing else difference(status, None), has_log=bool(status.log_capacity))
+        if not flowing:
+            limit = f"so far {limit}"
         if status.dropped and not flowing:
             limit += "\nunless the drops came before init had ended"
         now  = recent["events"]/recent["clocks"] if flowing else 0
