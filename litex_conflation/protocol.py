@@ -90,7 +90,7 @@ def _values(enum: type[IntEnum]) -> str:
 
 FIELDS: dict[str, tuple[Field, ...]] = {
     "version": (
-        Field("minor", 0, 8, "Rises when registers are added."),
+        Field("minor", 0, 8, "Rises when registers are added to every core."),
         Field("major", 8, 8, "Rises when a driver for the last version would break."),
     ),
     "config": (

@@ -22,7 +22,7 @@ from litex_conflation.table import Table
 
 
 class LogEngine(TableEngine):
-    """An `Engine` whose rate does not depend on the keys, because it uses the memory only in bursts.
+    """An `Engine` whose rate no keys can spoil, because it uses the memory in bursts, or by rising address.
 
         event clock      :   sys
         Intake -> Dealer -> FIFOs -> Sorters -> Log -> Tile -> Feeder -> Table
