@@ -33,9 +33,6 @@ from test.helpers.dram import make_soc
 
 MIB = 2**20
 
-# The same build as `systems.LOG_TINY`.
-TINY = ["--engine", "log", "--key-width", 11, "--weight-width", 3, "--counter-width", 8, "--memory", "ideal"]
-
 # The plan -----------------------------------------------------------------------------------------
 
 @pytest.mark.parametrize("per_clock, megahertz, sorters", [
@@ -172,7 +169,7 @@ def bench(folder, *options):
 
 
 def test_a_rate_is_offered_evenly_and_reported(tmp_path):
-    result, report, counts = bench(tmp_path, *TINY, "--queue", "cam", "--rate", 0.3, "--count", 30_000,
+    result, report, counts = bench(tmp_path, *systems.LOG_TINY_OPTIONS, "--queue", "cam", "--rate", 0.3, "--count", 30_000,
         "--snapshot-at", 9000)
     (keys, weights), = make_pattern("uniform", count=30_000, key_width=11, weight_width=3)
     assert np.array_equal(counts[:, 1], np.bincount(keys, weights)[counts[:, 0]]) and len(counts) == 2048
@@ -185,10 +182,10 @@ def test_a_rate_is_offered_evenly_and_reported(tmp_path):
 
 def test_drops_leave_the_histogram_of_the_accepted_events_and_name_the_remedy(tmp_path):
     """The conflation engine on DDR3. Each key is sent once, so every count is 1 and the rest were dropped."""
-    np.savetxt(tmp_path/"keys.txt", np.random.default_rng(1).permutation(4096), "%d")
+    np.savetxt(tmp_path/"keys.txt", np.random.default_rng(1).permutation(16384), "%d")
     result, report, counts = bench(tmp_path, "--memory", "ddr3", "--schedule", "0-2", "--events", "keys.txt",
-        "--rate", 0.5, "--snapshot-at", 3500)
-    assert report["dropped"] > 500 and report["events"] + report["dropped"] == 4096
+        "--rate", 0.5, "--snapshot-at", 12_000)
+    assert report["dropped"] > 500 and report["events"] + report["dropped"] == 16384
     assert len(counts) == counts[:, 1].sum() == report["events"]
     assert (report["log_capacity"], report["log_peak"]) == (0, 0)
     assert "--engine log" in result.stdout and "of the accepted events" in result.stdout

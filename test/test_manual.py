@@ -19,6 +19,7 @@ from test.helpers.commands import command
 from test.helpers.manual import HOST_COMMANDS, code_blocks, commands, run_example, text
 from test.helpers.paths import ROOT
 from test.helpers.soc import SOC_OPTIONS, replay
+from test.helpers.systems import LOG_TINY_OPTIONS
 
 PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT/"docs").glob("*.md"))]
 KEYS  = np.arange(3000)**2 % 4093
@@ -49,6 +50,8 @@ def test_commands(page, soc, tmp_path):
         make_parser().parse_args(words)
         if words[0] in HOST_COMMANDS:
             words += ["--port", str(soc.port)] + ["--rounds", "1"]*(words[0] == "watch")
+        elif words[0] == "bench" and "log" in words:
+            words += [*LOG_TINY_OPTIONS, "--count", "5000"]
         elif words[0] == "bench":
             words += [*SOC_OPTIONS, "--event-clk-freq", "125e6"] + ["--count", "5000"]*("--events" not in words)
         elif words[0] == "sim":

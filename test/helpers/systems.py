@@ -26,3 +26,7 @@ LOG_IDEAL = TinyLogSystem(LogConfig(key_width=12, weight_width=4, events_per_clo
 LOG_TINY  = System(LogConfig(key_width=11, weight_width=3, counter_width=8), "ideal", with_backpressure=False)
 LOG_DDR4  = System(LogConfig(key_width=16, events_per_clock=2, sorters=4), "ddr4")
 LOG_SDRAM = System(LogConfig(key_width=10, weight_width=16, log_size=40_000), "sdram")
+
+# With `--rate`, these ask `bench` for the same build as LOG_TINY.
+LOG_TINY_OPTIONS = ["--engine", "log", "--key-width", "11", "--weight-width", "3", "--counter-width", "8",
+    "--memory", "ideal"]
