@@ -169,8 +169,8 @@ def bench(folder, *options):
 
 
 def test_a_rate_is_offered_evenly_and_reported(tmp_path):
-    result, report, counts = bench(tmp_path, *systems.LOG_TINY_OPTIONS, "--queue", "cam", "--rate", 0.3, "--count", 30_000,
-        "--snapshot-at", 9000)
+    result, report, counts = bench(tmp_path, *systems.LOG_TINY_OPTIONS, "--queue", "cam", "--rate", 0.3,
+        "--count", 30_000, "--snapshot-at", 9000)
     (keys, weights), = make_pattern("uniform", count=30_000, key_width=11, weight_width=3)
     assert np.array_equal(counts[:, 1], np.bincount(keys, weights)[counts[:, 0]]) and len(counts) == 2048
     assert (report["events"], report["dropped"], report["log_capacity"]) == (30_000, 0, 2**20)
