@@ -34,6 +34,9 @@ QUEUE_FIELDS = ("queue", "schedule", "dsp_budget", "segment", "fanout", "ab_casc
 
 SERIAL_WIDTH = 32 # Bits of a snapshot's number.
 
+# An attribute for a register with many loads. Vivado then makes copies of it, which LiteX's `keep` would forbid.
+REPLICATE = ("max_fanout", 64)
+
 # Errors -------------------------------------------------------------------------------------------
 
 class ConflationError(Exception):

@@ -84,12 +84,12 @@ def test_every_segment_starts_with_a_register(design):
     assert {int(cell["parameters"][name], 2) for cell in firsts for name in ("AREG", "BREG")} == {1}
 
 
-@pytest.mark.parametrize("pin", ["C", "B", "CEP"])
-def test_candidate_and_stall_come_from_duplicated_registers(design, pin):
+@pytest.mark.parametrize("pin", ["C", "B", "CEP", "RSTP"])
+def test_candidate_stall_and_reset_come_from_duplicated_registers(design, pin):
     config, netlist, slices = design
     fanouts = Counter(net for cell in slices for net in cell["connections"][pin] if net in netlist.drivers)
     shared  = [net for net, count in fanouts.items() if count > 1]
-    assert shared and max(fanouts.values()) <= config.fanout
+    assert shared and max(fanouts.values()) <= (config.segment if pin == "RSTP" else config.fanout)
     assert {netlist.drivers[net][0]["type"] for net in shared} == {"FDRE"}
 
 

@@ -5,12 +5,12 @@
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import ClockDomain, ClockDomainsRenamer, ClockSignal, If, Module, ResetSignal, Signal
+from migen import Cat, ClockDomain, ClockDomainsRenamer, ClockSignal, If, Module, ResetSignal, Signal
 from migen.genlib.cdc import MultiReg
-from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litex_conflation.common import Config, Layout
 from litex_conflation.engines.intake import ORDER_LAYOUT, REPORT_LAYOUT, Intake
+from litex_conflation.engines.reset import RegisteredReset
 
 
 class EventSide(LiteXModule):
@@ -64,21 +64,27 @@ class EventSide(LiteXModule):
 
         A FIFO is only empty after a reset if both its ends were in reset at the same time, and the event
         clock may be slow or stopped. So `sys` requests a reset of the event domain, holds the request until
-        it sees that reset, and keeps its side of the FIFOs in reset until the event domain has come out of it.
+        it has arrived, and keeps its side of the FIFOs in reset until the event domain has come out of it.
         """
         event_domain, sys_domain = ClockDomain(f"{name}_event"), ClockDomain(f"{name}_sys")
         self.clock_domains += event_domain, sys_domain
         reset_request  = Signal(reset=1)
+        has_arrived    = Signal()
         event_in_reset = Signal()
+        self.event_reset = RegisteredReset(event_domain, reset_request)
         self.specials += [
-            AsyncResetSynchronizer(event_domain, reset_request),
+            MultiReg(self.event_reset.requested, has_arrived),
             MultiReg(event_domain.rst, event_in_reset),
         ]
-        self.sync += If(event_in_reset, reset_request.eq(0))
+        since_reset = Signal(2) # For two clocks, `has_arrived` can still be the answer to the reset before.
+        self.sync += [
+            since_reset.eq(Cat(1, since_reset)),
+            If(has_arrived & since_reset[-1], reset_request.eq(0)),
+        ]
         self.comb += [
             event_domain.clk.eq(ClockSignal(clock_domain)),
             sys_domain.clk.eq(ClockSignal("sys")),
             sys_domain.rst.eq(ResetSignal("sys") | ~self.awake),
-            self.awake.eq(~reset_request & ~event_in_reset),
+            self.awake.eq(~reset_request & ~has_arrived & ~event_in_reset),
         ]
         return event_domain.name, sys_domain.name

@@ -9,6 +9,7 @@ from typing import Any
 
 from migen import Cat, ClockSignal, Constant, Instance, Replicate, ResetSignal, Signal
 
+from litex_conflation.common import REPLICATE
 from litex_conflation.queue.segment import COMPARE_AGE, Segment
 from litex_conflation.queue.stage import LANES, Shape
 
@@ -44,11 +45,16 @@ class DSP48Segment(Segment):
     Up to `ab_cascade` slices share one A:B input from the fabric. The first of them delays it in two
     registers, and passes it on from between the two. The second slice adds its own register. Any further
     slice has none, which lowers the clock rate.
+
+    The slices have four reset pins each, so each segment has a register of its own for the reset: `reset`. It
+    comes a clock late, which does no harm, because no slot moves in the two clocks after a reset.
     """
     def __init__(self, shape: Shape, *, kind: str, ab_cascade: int, **placement: Any) -> None:
         super().__init__(shape, **placement)
         self.slices: list[Instance] = []
         self._kind = kind
+        self.reset = Signal(name="dsp_reset", reset_less=True, attr={REPLICATE})
+        self.sync += self.reset.eq(ResetSignal())
 
         lane_width  = len(self.slots[-1].master)
         lanes       = LANES[:(WORD_WIDTH - shape.key_width - 1)//lane_width]
@@ -115,7 +121,7 @@ class DSP48Segment(Segment):
             **{f"p_{name}": 0 for name in _UNUSED_REGISTERS},
             **{f"i_{name}": Constant(0, width) for name, width in unused.items()},
             **{f"i_{name}": self.enable(i) for name in ("CEA1", "CEA2", "CEB1", "CEB2", "CEC", "CEP")},
-            **{f"i_{name}": ResetSignal() for name in ("RSTA", "RSTB", "RSTC", "RSTP")},
+            **{f"i_{name}": self.reset for name in ("RSTA", "RSTB", "RSTC", "RSTP")},
             "p_CREG":               1,
             "p_PREG":               1,
             "p_USE_MULT":           "NONE",

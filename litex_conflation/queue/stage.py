@@ -9,6 +9,8 @@ from typing import Any
 from litex.gen import LiteXModule
 from migen import If, Record, Signal
 
+from litex_conflation.common import REPLICATE
+
 LANES = ("master", "shadow")
 
 # Shape --------------------------------------------------------------------------------------------
@@ -55,7 +57,7 @@ class Pipeline(LiteXModule):
         self.ce = self.new_enable()
 
     def new_enable(self) -> Signal:
-        ce = Signal(name="ce", attr={"keep"})
+        ce = Signal(name="ce", attr={REPLICATE})
         self.sync += ce.eq(self.run)
         self.enables.append(ce)
         return ce

@@ -47,12 +47,16 @@ class LogicPath:
 
 
 class Netlist:
-    """A flat module in Yosys's JSON format: its `cells`, its `ports`, and the `drivers` and `names` of its nets."""
+    """A flat module in Yosys's JSON format: its `cells`, its `ports`, and the `drivers` and `names` of its nets.
+
+    `nets` and `attributes` are by the name of a wire.
+    """
     def __init__(self, module: dict[str, Any]) -> None:
         self.cells: dict[str, Cell] = {name: cell for name, cell in module["cells"].items()
             if cell["type"] != "$scopeinfo"}
         self.ports: dict[str, Any]  = module["ports"]
         self.nets:  dict[str, list[Net]] = {name: wire["bits"] for name, wire in module["netnames"].items()}
+        self.attributes = {name: wire.get("attributes", {}) for name, wire in module["netnames"].items()}
         self.drivers = {net: (cell, pin) for cell in self.cells.values() for pin, net in self.pins(cell, "output")}
         self.names   = {net: f"{name}[{n}]" if len(self.nets[name]) > 1 else name
             for name in sorted(self.nets, key=lambda name: ("$" in name, len(name)), reverse=True)

@@ -25,9 +25,10 @@ def synthesise(files: Mapping[str, str], *, top: str = "top", family: str = "xcu
     commands = [
         *(f"read_verilog {name}" for name in files if name.endswith(".v")),
         f"{flow} -run :prepare",
-        # Vivado does not merge copies of a register that has `keep`. Yosys needs `keep` on the cells too.
+        # Vivado does not merge copies of a register that has `keep`, and makes copies of one that has `max_fanout`.
+        # So keep the copies that were written of both. For that, Yosys needs `keep` on the cells.
         "proc",
-        "setattr -set keep 1 a:keep w:* %i %ci1 t:$dff %i",
+        "setattr -set keep 1 a:keep a:max_fanout %u w:* %i %ci1 t:$dff %i",
         f"{flow} -run prepare:map_luts",
         # These are the commands of the flow's own `map_luts` step, with another script for ABC. By default
         # ABC lets every path grow as deep as the deepest one in the design, even in another clock domain.

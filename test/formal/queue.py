@@ -81,10 +81,10 @@ class Watcher(Proof):
         for n, slot in enumerate(slots):
             self.check(name, ~any_of(same_key(slot, other) for other in slots[n + 1:n + 1 + gap]))
 
-    def check_same(self, name, slot, expected, fields=("key", "live", *LANES)):
+    def check_same(self, name, slot, expected, fields=("key", "live", *LANES), *, check=None):
         for field in fields:
             equal = getattr(slot, field) == getattr(expected, field)
-            self.check(name, implies(expected.live, equal) if field == "key" else equal)
+            (check or self.check)(name, implies(expected.live, equal) if field == "key" else equal)
 
 
 class StageModel:
@@ -154,6 +154,7 @@ class StageModel:
     def tie_segment(self, segment, skew):
         proof, came = self.proof, self.came
         proof.check("enables", ~any_of(enable != self.stage.ce for enable in segment.enables))
+        check = proof.check_unless_resetting
         for (_, field, age), copy in segment.copies.items():
             proof.check("copies", copy == getattr(came[age + skew], field))
 
@@ -162,18 +163,18 @@ class StageModel:
         updates   = [self.update(age + 1 + n, segment.first + n) for n in range(len(segment.slots))]
         candidate = came[ADD_AGE + skew]
         for n, (slot, following) in enumerate(itertools.pairwise([*segment.slots, segment.tail])):
-            proof.check_same("slots", slot, updates[n])
-            proof.check("hits", implies(candidate.live,
+            proof.check_same("slots", slot, updates[n], check=check)
+            check("hits", implies(candidate.live,
                 segment.hits[n] == self.finds(ADD_AGE + skew, [segment.first + n])))
             for lane in LANES:
                 total = proof.total([getattr(slot, lane), Mux(segment.hits[n], getattr(candidate, lane), 0)])
-                proof.check("no_overflow", total < 2**len(getattr(following, lane)))
+                check("no_overflow", total < 2**len(getattr(following, lane)))
 
         compared = came[COMPARE_AGE + skew]
         if isinstance(segment, DSP48Segment):
             self.tie_slices(segment, entry, updates, compared, candidate)
             return
-        proof.check_same("link", segment.entry, entry)
+        proof.check_same("link", segment.entry, entry, check=check)
         for same, slot in zip(segment.same, [entry, *updates], strict=False):
             proof.check("compare", implies(compared.live & slot.live,
                 (same == 2**len(same) - 1) == (compared.key == slot.key)))
@@ -186,10 +187,11 @@ class StageModel:
             values = {field: proof.wire(getattr(slot, field), segment.widths[field]) for field in fields}
             if "key" in values:
                 values["key"] = proof.wire(Mux(slot.live, slot.key, 0), len(slot.key))
-            proof.check("slices", word == segment.pack(**values))
+            proof.check_unless_resetting("slices", word == segment.pack(**values))
 
         lanes = [lane for lane in LANES if lane in segment.widths]
-        proof.check_same("link", segment.entry, entry, [lane for lane in LANES if lane not in lanes])
+        proof.check_same("link", segment.entry, entry, [lane for lane in LANES if lane not in lanes],
+            check=proof.check_unless_resetting)
         proof.check("slices", ~any_of(~slot.live & (slot.key != 0) for slot in self.came))
         for n, instance in enumerate(segment.slices):
             registers = int(next(item.value for item in instance.items if item.name == "AREG"))
@@ -212,11 +214,20 @@ class QueueProof(Watcher):
         sink, source, fifo, gap = queue.sink, queue.source, queue.fifo, config.schedule.gap
         self.free(sink.valid, *sink.payload.flatten(), source.ready)
 
+        # The DSP slices are reset a clock after the rest. What they hold in that clock does not matter.
+        resets = [segment.reset for stage in queue.stages for segment in stage.segments
+            if isinstance(segment, DSP48Segment)]
+        self.resetting = any_of(resets)
+
         # Stages. Each one's record goes on from the one before.
         models = [StageModel(self, stage) for stage in queue.stages]
         for model in models:
             model.tie_chain()
             self.check("enables", model.stage.ce == sink.ready)
+            for slot in model.came[1:] + model.kept[1:]:
+                self.check("reset", implies(self.resetting, slot.raw_bits() == 0))
+        for is_right in [*resets, ~sink.ready, ~queue.run]:
+            self.check("reset", implies(self.resetting, is_right))
         pushed = self.history(queue.stages[-1].source, sink.ready, fifo.depth + gap)
         for model, following in zip(models, [*(model.came for model in models[1:]), pushed], strict=True):
             for kept, slot in zip(model.kept[model.stage.depth:], following, strict=False):
@@ -269,6 +280,9 @@ class QueueProof(Watcher):
             self.check("conservation", went_in == self.wire(account + first))
         self.cover("conservation", leaves & (self.weight(beat, "master") > 1) & (self.weight(beat, "shadow") > 1))
         self.cover("no_overflow", leaves & (beat.shadow == config.schedule.most_merged*config.max_weight))
+
+    def check_unless_resetting(self, name, condition):
+        self.check(name, self.resetting | condition)
 
 
 class CAMProof(Watcher):
