@@ -27,10 +27,13 @@ class TableEngine(Engine):
     - Answer the intake's `fence`. Each signal in `fenced` must pulse once, and when all have, every event
       from before the fence must be in memory.
 
+    For a source that cannot wait, it must also keep scans from causing drops: see `Table`. If a cut costs it more
+    at some moments than at others, it can put a freeze off by holding `may_cut` low.
+
     `event_side` and `table` become submodules of this module.
     """
     def __init__(self, config: Config, *, identity: EngineIdentity, event_side: EventSide, table: Table,
-        fenced: Sequence[Signal]) -> None:
+        fenced: Sequence[Signal], may_cut: Signal | int = 1) -> None:
         super().__init__(config, identity=identity)
         self.event_side = event_side
         self.table      = table
@@ -49,6 +52,7 @@ class TableEngine(Engine):
         self.scan_min       = table.scanner.minimum
         self.scan_stop      = table.scanner.stop
         self.scan_busy      = table.scanner.busy
+        self.scan_yields    = table.scan_yields
         self.entries        = table.scanner.source
         self.saturated      = table.saturated
         self.held_saturated = table.held_saturated
@@ -58,7 +62,7 @@ class TableEngine(Engine):
         # # #
 
         self._add_reports()
-        self._add_jobs(fenced)
+        self._add_jobs(fenced, may_cut)
 
     def _add_reports(self) -> None:
         report = self.event_side.report
@@ -71,7 +75,7 @@ class TableEngine(Engine):
             ),
         )
 
-    def _add_jobs(self, fenced: Sequence[Signal]) -> None:
+    def _add_jobs(self, fenced: Sequence[Signal], may_cut: Signal | int) -> None:
         order, report, table = self.event_side.order, self.event_side.report, self.table
 
         # The intake answers every order with a report that has `cut` set. An order with a fence is also
@@ -84,16 +88,21 @@ class TableEngine(Engine):
             awaited.eq(awaited & ~answers),
         )
 
+        put_off = Signal()
+        cuts    = Signal()
+        self.comb += cuts.eq((self.freeze | put_off) & may_cut)
+        self.sync += put_off.eq((self.freeze | put_off) & ~cuts)
+
         self.fsm = fsm = FSM()
         fsm.act("IDLE",
             # An init closes the sink. A freeze leaves it open, and sends later events to the shadow counts.
-            order.valid.eq(self.init | self.freeze),
+            order.valid.eq(self.init | cuts),
             order.fence.eq(1),
-            order.run.eq(self.freeze),
+            order.run.eq(cuts),
             order.lane.eq(~table.master_lane),
             table.release.eq(self.release),
             If(self.init,    NextState("DRAIN")),
-            If(self.freeze,  NextState("AWAIT")),
+            If(cuts,         NextState("AWAIT")),
             If(self.release, NextState("RELEASE")),
         )
         fsm.act("DRAIN",

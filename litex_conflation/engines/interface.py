@@ -70,6 +70,8 @@ class Engine(LiteXModule):
     scan_min        In: the lowest count to report, which is at least 1. Hold all three during the scan.
     scan_stop       In: end the scan early. Hold it until `scan_busy` falls. A few entries may still come.
     scan_busy       Out: high from the clock after `scan_start` until after the last entry.
+    scan_yields     Out: the scan is waiting for the events. Without back-pressure it must not cause a drop, so it
+                    takes only as much of the memory as they leave. `scan_stop` must end it all the same.
     entries         Out: a stream of `key` and `count`, by rising key. It cannot wait: `ready` is ignored.
 
     Faults:
@@ -101,13 +103,14 @@ class Engine(LiteXModule):
         self.cut_dropped = Signal(64)
         self.serial      = Signal(SERIAL_WIDTH)
 
-        self.scan_start = Signal()
-        self.scan_first = Signal(config.key_width)
-        self.scan_last  = Signal(config.key_width)
-        self.scan_min   = Signal(config.counter_width)
-        self.scan_stop  = Signal()
-        self.scan_busy  = Signal()
-        self.entries    = stream.Endpoint(entry_layout(config))
+        self.scan_start  = Signal()
+        self.scan_first  = Signal(config.key_width)
+        self.scan_last   = Signal(config.key_width)
+        self.scan_min    = Signal(config.counter_width)
+        self.scan_stop   = Signal()
+        self.scan_busy   = Signal()
+        self.scan_yields = Signal()
+        self.entries     = stream.Endpoint(entry_layout(config))
 
         self.saturated      = Signal()
         self.held_saturated = Signal()

@@ -25,6 +25,7 @@ def with_whole_interface(engine: Any, config: Config, port: MemoryPort) -> Engin
         engine.scan_min     = scanner.minimum
         engine.scan_stop    = scanner.stop
         engine.scan_busy    = scanner.busy
+        engine.scan_yields  = 0
         engine.entries      = scanner.source
         engine.memory_ready = port.ready
         engine.memory_error = port.error | engine.corrupt

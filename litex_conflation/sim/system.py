@@ -78,6 +78,16 @@ class System:
         return ENGINES.get(self.config.queue, ConflationEngine)
 
     @property
+    def make_port(self) -> Callable[[Config], MemoryPort] | None:
+        """What `add_tracker` takes as `memory`. None stands for LiteDRAM."""
+        ports: dict[str, Callable[[Config], MemoryPort]] = {
+            "ideal":   IdealMemory,
+            "onchip":  OnChipMemory,
+            "rldram3": partial(simulated_rldram3, clk_freq=self.rldram3_clk_freq),
+        }
+        return ports.get(self.memory)
+
+    @property
     def clocks(self) -> dict[str, float]:
         """The modelled frequency of each clock domain that the SoC must provide."""
         clocks = {"sys": DRAMS[self.memory].clk_freq if self.memory in DRAMS else 125e6}
@@ -119,13 +129,8 @@ def add_simulated_tracker(soc: LiteXSoC, system: System, *, other_source: stream
     config = system.config
     if system.memory in DRAMS:
         add_dram(soc, config, system.memory, clk_freq=system.clocks["sys"], l2_cache_size=l2_cache_size)
-    ports: dict[str, Callable[[Config], MemoryPort]] = {
-        "ideal":   IdealMemory,
-        "onchip":  OnChipMemory,
-        "rldram3": partial(simulated_rldram3, clk_freq=system.rldram3_clk_freq),
-    }
     sink = add_tracker(soc,
-        memory            = ports.get(system.memory),
+        memory            = system.make_port,
         clock_domain      = system.event_domain,
         event_clk_freq    = system.event_freq,
         with_backpressure = system.with_backpressure,

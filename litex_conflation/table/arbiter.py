@@ -27,23 +27,26 @@ class Arbiter(LiteXModule):
     On a sequential port, a single read among the updates would break their run. There a scan's turn is as
     many reads as can be in flight, and it takes up to a fifth of the channel instead of a ninth.
 
+    With `updates_first`, a scan has no such share, and a saturated channel starves it. It begins a read only when
+    no update is waiting. On a memory that is not atomic it begins a whole turn then, with the wait for the writes.
+
     waiting  In: an update wants the channel, even if it cannot be offered on `updates` yet.
     writing  In: an update has been taken from `updates`, and is not yet in memory.
+    yields   Out: `updates_first` is holding a scan's read back.
     """
-    def __init__(self, config: Config, port: MemoryPort, *, lane_width: int | None = None) -> None:
+    def __init__(self, config: Config, port: MemoryPort, *, lane_width: int | None = None,
+        updates_first: bool = False) -> None:
         layout = operation_layout(config, port, lane_width=lane_width)
         self.updates = updates = stream.Endpoint(layout)
         self.scans   = scans   = stream.Endpoint([("address", port.address_width)])
         self.source  = source  = stream.Endpoint(layout)
         self.waiting = Signal()
         self.writing = Signal()
+        self.yields  = Signal()
 
         # # #
 
-        updates_per_turn, scans_per_turn = _turns(port)
-        period        = updates_per_turn + scans_per_turn
-        count         = Signal(max=period) # Counts the updates of their turn, and then the scan's reads.
-        is_scans_turn = count >= updates_per_turn
+        is_scans_turn = self._add_spare_turns(port) if updates_first else self._add_regular_turns(port)
         scan_is_safe  = 1 if port.atomic else ~self.writing
         self.comb += [
             source.deltas.eq(updates.deltas),
@@ -55,6 +58,14 @@ class Arbiter(LiteXModule):
                 updates.connect(source, omit={"deltas"}),
             ),
         ]
+
+    def _add_regular_turns(self, port: MemoryPort) -> Signal:
+        """Returns whether it is the scan's turn."""
+        source = self.source
+        updates_per_turn, scans_per_turn = _turns(port)
+        period        = updates_per_turn + scans_per_turn
+        count         = Signal(max=period) # Counts the updates of their turn, and then the scan's reads.
+        is_scans_turn = count >= updates_per_turn
         self.sync += If(source.valid & source.ready,
             If(~is_scans_turn,
                 count.eq(count + (source.mask != 0)),
@@ -63,6 +74,22 @@ class Arbiter(LiteXModule):
                 If(count == period - 1, count.eq(0)),
             ),
         )
+        return is_scans_turn
+
+    def _add_spare_turns(self, port: MemoryPort) -> Signal:
+        """The same, for turns that begin only when no update is waiting. An atomic memory needs none."""
+        scans, (_, scans_per_turn) = self.scans, _turns(port)
+        left       = Signal(max=scans_per_turn + 1) # The reads that are left of the scan's turn.
+        self.comb += self.yields.eq(scans.valid & self.waiting & (left == 0))
+        if not port.atomic:
+            self.sync += If(~scans.valid,
+                left.eq(0),
+            ).Elif(left != 0,
+                left.eq(left - scans.ready),
+            ).Elif(~self.waiting & self.writing,
+                left.eq(scans_per_turn),
+            )
+        return left != 0
 
 
 def _turns(port: MemoryPort) -> tuple[int, int]:

@@ -47,6 +47,8 @@ class Table(LiteXModule):
 
     channels        A `TableChannel` for each of the port's. An update's lanes have `lane_width` bits.
     scanner         The `Snapshot` that scans the master counts.
+    scan_yields     Out: a scan is waiting for updates, which `updates_first` lets go ahead of it (see `Arbiter`),
+                    or because the engine holds `scanner.pause` high. Use one of the two if the source cannot wait.
     ready           Out: the memory can be used.
     corrupt         Out: a pulse when the memory has returned a counter that cannot have been written.
     error           Out: that, or the port has reported a failed access.
@@ -64,17 +66,18 @@ class Table(LiteXModule):
     held_saturated  Out: some master count has saturated.
     reads, writes   Out: the words that have been read, and written, for updates.
     """
-    def __init__(self, config: Config, port: MemoryPort, *, lane_width: int) -> None:
+    def __init__(self, config: Config, port: MemoryPort, *, lane_width: int, updates_first: bool = False) -> None:
         self._epoch = make_epoch()
         groups      = [port.channels] if port.shared else [[channel] for channel in port.channels]
         schedulers  = [RMWScheduler(config, port, group, self._epoch, lane_width=lane_width) for group in groups]
-        arbiters    = [Arbiter(config, port, lane_width=lane_width) for _ in port.channels]
+        arbiters    = [Arbiter(config, port, lane_width=lane_width, updates_first=updates_first) for _ in port.channels]
         self.submodules += schedulers + arbiters
         self.zeroer  = Init(port)
         self.scanner = Snapshot(config, port, schedulers)
 
         self.channels = [TableChannel(arbiter.updates, arbiter.waiting, arbiter.writing, written)
             for arbiter, written in zip(arbiters, self.zeroer.written, strict=True)]
+        self.scan_yields    = Signal()
         self.ready          = port.ready
         self.error          = Signal()
         self.corrupt        = Signal()
@@ -100,6 +103,7 @@ class Table(LiteXModule):
         self.comb += [
             self.corrupt.eq(Cat(scheduler.corrupt for scheduler in schedulers) != 0),
             self.error.eq(port.error | self.corrupt),
+            self.scan_yields.eq(Cat(self.scanner.busy & self.scanner.pause, *(each.yields for each in arbiters)) != 0),
         ]
 
     def _connect_channels(self, arbiters: Sequence[Arbiter], schedulers: Sequence[RMWScheduler]) -> None:

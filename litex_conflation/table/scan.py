@@ -22,7 +22,8 @@ class Snapshot(LiteXModule):
     The three limits must not change during a scan, and need `first <= last` and `minimum >= 1`.
 
     start   In: a pulse begins a scan.
-    stop    In: ends the scan early. A few entries may still follow.
+    pause   In: asks for no more counters for now.
+    stop    In: ends the scan early. Hold it until `busy` falls. A few entries may still follow.
     busy    Out: high from the clock after `start` until after the last entry.
     source  Out: the keys and their counts, by rising key. `ready` is ignored. Each entry takes a clock,
             and so does a stripe (see `AddressMap`) that has none.
@@ -34,6 +35,7 @@ class Snapshot(LiteXModule):
         self.reads   = sweep.sources
         self.source  = source = stream.Endpoint(entry_layout(config))
         self.start   = Signal()
+        self.pause   = Signal()
         self.stop    = Signal()
         self.busy    = Signal()
         self.first   = Signal(config.key_width)
@@ -61,6 +63,8 @@ class Snapshot(LiteXModule):
                 words.append(fifo.source)
 
         # Send the hits of the oldest stripe one by one, lowest key first.
+        stripes  = Signal(max=port.depth + 1)        # Stripes that have been asked for and are not yet finished.
+        answered = Signal(len(words))
         address  = Signal(port.address_width)
         twist    = Signal(max=max(len(words), 2))
         complete = Signal()                          # Every channel has answered for this stripe.
@@ -70,7 +74,8 @@ class Snapshot(LiteXModule):
         finished = Signal()                          # At most one is left, so this is the stripe's last clock.
         self.comb += [
             twist.eq(addressing.twist(address)),
-            complete.eq(Cat(word.valid for word in words) == 2**len(words) - 1),
+            answered.eq(Cat(word.valid for word in words) | Mux(stripes == 1, sweep.skipped, 0)),
+            complete.eq(answered == 2**len(words) - 1),
             left.eq(Cat(
                 Array(words[position ^ n].hits for n in range(len(words)))[twist] for position in range(len(words))
             ) & ~served),
@@ -96,13 +101,12 @@ class Snapshot(LiteXModule):
             If(self.start, address.eq(sweep.first)).Elif(finished, address.eq(address + 1)),
         ]
 
-        stripes = Signal(max=port.depth + 1) # Stripes that have been asked for and are not yet finished.
         self.sync += stripes.eq(stripes + sweep.step - finished)
         self.comb += [
             sweep.start.eq(self.start),
             sweep.first.eq(addressing.address(self.first)),
             sweep.last.eq(addressing.address(self.last)),
-            sweep.pause.eq(stripes == port.depth),
+            sweep.pause.eq(self.pause | (stripes == port.depth)),
             sweep.stop.eq(self.stop),
             self.busy.eq(sweep.busy | (stripes != 0) | found),
         ]

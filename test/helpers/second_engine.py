@@ -24,7 +24,7 @@ class OneAtATime(TableEngine):
     def __init__(self, config, port, *, clock_domain, with_backpressure, name):
         lane_width = max(config.weight_width, 1)
         event_side = EventSide(config, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name)
-        table      = Table(config, port, lane_width=lane_width)
+        table      = Table(config, port, lane_width=lane_width, updates_first=not with_backpressure)
         fenced     = Signal()
         super().__init__(config, identity=EngineIdentity("stall", 0), event_side=event_side, table=table,
             fenced=[fenced])

@@ -6,6 +6,7 @@
 from litex_conflation.common import Config, LogConfig
 from litex_conflation.sim.system import System
 from test.helpers.second_engine import SecondEngineSystem
+from test.helpers.tearing import TearingSystem
 from test.helpers.tiny_log import TinyLogSystem
 
 # The paper's schedule, on each kind of memory.
@@ -21,11 +22,18 @@ SECOND_ENGINE = SecondEngineSystem(Config(key_width=11, weight_width=3, schedule
 TINY = System(Config(key_width=11, weight_width=3, counter_width=8, schedule="0-4-10"), "onchip",
     with_backpressure=False)
 
+# A memory that tears words, with back-pressure and without. Their lower half ends inside the shadow count.
+TEARING       = TearingSystem(Config(key_width=6, counter_width=40, schedule="0-3-30"), "onchip")
+TEARING_LOSSY = TearingSystem(TEARING.config, "onchip", with_backpressure=False)
+
 # The log engine, in the places of IDEAL, TINY, DDR4 and SDRAM. All but the first have the tiles that it chooses.
 LOG_IDEAL = TinyLogSystem(LogConfig(key_width=12, weight_width=4, events_per_clock=4), "ideal")
 LOG_TINY  = System(LogConfig(key_width=11, weight_width=3, counter_width=8), "ideal", with_backpressure=False)
 LOG_DDR4  = System(LogConfig(key_width=16, events_per_clock=2, sorters=4), "ddr4")
 LOG_SDRAM = System(LogConfig(key_width=10, weight_width=16, log_size=40_000), "sdram")
+
+# A source that cannot wait, and a log with little to spare.
+LOG_TIGHT = System(LogConfig(key_width=11, log_size=2**15), "ideal", with_backpressure=False)
 
 # With `--rate`, these ask `bench` for the same build as LOG_TINY.
 LOG_TINY_OPTIONS = ["--engine", "log", "--key-width", "11", "--weight-width", "3", "--counter-width", "8",

@@ -3,7 +3,6 @@
 
 """The conflation engine as one module."""
 
-
 from litex_conflation.common import BASELINES, Config, UsageError
 from litex_conflation.engines.base import TableEngine
 from litex_conflation.engines.conflation.feeder import Feeder
@@ -34,7 +33,7 @@ class ConflationEngine(TableEngine):
         ingress = Ingress(config, port, queue=self.queue_type, clock_domain=clock_domain,
             with_backpressure=with_backpressure, name=name)
         feeders = [Feeder(config, port, guard=self.guard_type) for _ in port.channels]
-        table   = Table(config, port, lane_width=config.lane_width)
+        table   = Table(config, port, lane_width=config.lane_width, updates_first=not with_backpressure)
         super().__init__(config, identity=EngineIdentity.of_conflation(config), event_side=ingress, table=table,
             fenced=[feeder.fenced for feeder in feeders])
 

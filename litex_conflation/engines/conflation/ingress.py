@@ -38,5 +38,10 @@ class Ingress(EventSide):
             self.queue.source.connect(self.dispatcher.sink),
             self.dispatcher.fence.eq(self.intake.fence),
         ]
+
+        # Even a scan that takes only what the updates leave holds them up while its reads are in flight, and longer
+        # if it has to wait for their writes. A source that cannot wait needs room for what it sends meanwhile.
+        arrivals = 0 if with_backpressure else (2 if port.atomic else 4)*port.depth
+        depth    = port.backlog if port.backlog >= arrivals else 1 << (arrivals - 1).bit_length()
         for updates, backlog in zip(self.dispatcher.sources, self.sources, strict=True):
-            self.cross_to_sys(updates, backlog, depth=port.backlog)
+            self.cross_to_sys(updates, backlog, depth=depth)

@@ -39,13 +39,14 @@ class LogEngine(TableEngine):
         if not isinstance(config, LogConfig):
             raise UsageError("the log engine needs a LogConfig, not a plain Config")
         _check_port(config, port)
-        plan   = self.make_plan(config, port)
-        side   = DealingSide(config, plan, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name)
-        turns  = Turns(config, port)
-        table  = Table(config, turns.table, lane_width=plan.lane_width)
-        feeder = Feeder(plan, table, depth=port.depth)
+        plan    = self.make_plan(config, port)
+        side    = DealingSide(config, plan, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name)
+        turns   = Turns(config, port)
+        table   = Table(config, turns.table, lane_width=plan.lane_width)
+        feeder  = Feeder(plan, table, depth=port.depth)
+        may_cut = Signal(reset=1)
         super().__init__(config, identity=EngineIdentity("log", 0), event_side=side, table=table,
-            fenced=[feeder.fenced])
+            fenced=[feeder.fenced], may_cut=may_cut)
 
         self.plan    = plan
         self.turns   = turns
@@ -70,6 +71,15 @@ class LogEngine(TableEngine):
             self.awake.eq(side.awake & ~wipe.busy),
             self.memory_error.eq(table.error | log.corrupt),
         ]
+
+        # Readers must not fill the log of a source that cannot wait. A cut in the middle of a batch costs one more
+        # pass over the table, so in a log that is half full it waits for the batch's end. Scans stop altogether
+        # when three quarters are full, and go on once the counting has caught up.
+        if not with_backpressure:
+            self.sync += [
+                may_cut.eq((log.used <= plan.pages//2) | log.counted),
+                table.scanner.pause.eq(log.used > 3*plan.pages//4),
+            ]
 
         # These counts replace those of the intake and the table, which see neither the tile nor the log.
         for count_name, increment in [("merged", tile.merged), ("reads", turns.read), ("writes", turns.written)]:

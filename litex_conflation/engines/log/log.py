@@ -30,6 +30,8 @@ class Log(LiteXModule):
     source   Out: see `Plan.entries_layout`. A cut comes after exactly the entries that were before it.
     corrupt  Out: a pulse, before the next cut, if a batch has come back with a wrong checksum.
     gauge    Out: how full the log is. Garbage can spoil it until the next `zero`.
+    used     Out: how many pages are in use, which no garbage can spoil.
+    counted  Out: a pulse when a batch has been read to its end, and the next one is about to be sealed.
     zero     In: forget the gauge's readings. The log must be empty.
     """
     def __init__(self, plan: Plan, sorters: Sequence[Sorter], channel: Channel, wipe: Wipe, *, start: int,
@@ -43,6 +45,8 @@ class Log(LiteXModule):
         self.source  = reader.source
         self.corrupt = reader.corrupt
         self.gauge   = LogGauge(plan.capacity, *(Signal(max=plan.capacity + 1, name=name) for name in ("fill", "peak")))
+        self.used    = Signal(max=plan.pages + 1)
+        self.counted = Signal()
         self.zero    = Signal()
 
         # # #
@@ -66,4 +70,12 @@ class Log(LiteXModule):
             fill.eq(fill + entered - left),
             If(fill > peak, peak.eq(fill)),
             If(self.zero, fill.eq(0), peak.eq(0)),
+        ]
+
+        taken, freed = Signal(), Signal()
+        self.sync += [
+            taken.eq(lists.pool.source.valid & lists.pool.source.ready),
+            freed.eq(lists.free.valid),
+            self.used.eq(self.used + taken - freed),
+            self.counted.eq(lists.finished),
         ]

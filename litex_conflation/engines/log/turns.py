@@ -23,8 +23,9 @@ class Turns(LiteXModule):
     written   Out: a pulse for each word that is written.
 
     A round is the log's reads, the table's reads, the log's writes and the table's writes, so the memory's bus
-    turns round only twice. A turn lasts until its stream pauses, or has sent `port.depth` words. So no
-    stream can starve, and turns grow with the load, which makes the memory more efficient when it has to be.
+    turns round only twice. A turn lasts until its stream pauses, or has sent `port.depth` words, or
+    four times that for the log's writes. So no stream can starve, and turns grow with the load, which makes the
+    memory more efficient when it has to be.
     """
     def __init__(self, config: Config, port: MemoryPort) -> None:
         self.table = MemoryPort(config.table_region, depth=port.depth, cells=port.cells, atomic=port.atomic,
