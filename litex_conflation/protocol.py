@@ -14,7 +14,7 @@ from litex_conflation.common import BASELINES, QUEUE_KINDS, Config
 
 IDENTITY      = 0x434e464c # "CNFL"
 VERSION_MAJOR = 1          # Changes when a driver written for the last one would break.
-VERSION_MINOR = 0          # Of the registers that every core has.
+VERSION_MINOR = 1          # Rises when registers are added.
 
 ENGINES = (*QUEUE_KINDS, *BASELINES, "log") # Indexed by `engine.kind`. Only ever append.
 
@@ -27,10 +27,14 @@ PAGE_STRIDE  = 1024
 PAGE_ENTRIES = 1020 # Four full Etherbone bursts.
 PAGE_BYTES   = 16384
 
+# `page_check` is zlib's CRC-32 of one word for each entry, lowest byte first. That word is the XOR of the entry's
+# words, each rotated left by this many bits times the number of its plane, so that swapped planes show too.
+PAGE_ROTATION = 11
+
 # The 64-bit registers that count up while the core runs.
 COUNTS = ("events", "dropped", "merged", "clocks", "stalls", "reads", "writes")
 
-# The registers that only the log engine has. All three are numbers of events.
+# How full the log engine's log is, in events. With another engine they read 0.
 LOG_REGISTERS = ("log_capacity", "log_fill", "log_peak")
 
 # A token names the reader that sends a command, and the one that owns the snapshot.
@@ -90,7 +94,7 @@ def _values(enum: type[IntEnum]) -> str:
 
 FIELDS: dict[str, tuple[Field, ...]] = {
     "version": (
-        Field("minor", 0, 8, "Rises when registers are added to every core."),
+        Field("minor", 0, 8, "Rises when registers are added."),
         Field("major", 8, 8, "Rises when a driver for the last version would break."),
     ),
     "config": (
@@ -114,6 +118,7 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("memory_error", 4, 1, "Since INIT the memory failed, went away or gave nonsense; counts may be wrong."),
         Field("saturated",    5, 1, "A count has saturated since the last INIT or CLEAR."),
         Field("snapshot_saturated", 6, 1, "A count in the held snapshot has saturated. Final after the last SCAN."),
+        Field("scan_yields",  7, 1, "A scan is waiting, because a source that cannot wait needs the memory."),
     ),
     "refused": (
         Field("count",   0, 16, "Commands refused since reset, wrapping."),
@@ -134,4 +139,4 @@ def unpack(register: str, value: int) -> dict[str, int]:
 
 
 def pack(register: str, **values: int) -> int:
-    return sum(values[field.name] << field.offset for field in FIELDS[register])
+    return sum(values.get(field.name, 0) << field.offset for field in FIELDS[register])

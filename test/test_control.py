@@ -5,14 +5,17 @@
 
 import numpy as np
 import pytest
-from migen import Memory, run_simulation
+from migen import ClockDomain, Memory, run_simulation
 
 from litex_conflation.common import Config
+from litex_conflation.engines.event_side import EventSide
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.protocol import PAGE_ENTRIES, Command, Refusal, State
 from litex_conflation.tracker import Tracker
+from litex_conflation.tracker.page import Page
 from test.helpers import systems
 from test.helpers.bench import TOKEN, count, dense, mixed, open_bench
+from test.helpers.host import page_check
 
 READY, HELD, SCANNED, FAULT = 1, 2, 4, 8
 
@@ -182,13 +185,69 @@ def test_commands_in_the_wrong_state_are_refused(ideal):
     refuses_all_but(State.COUNTING, Command.INIT, Command.TAKE)
     ideal.set_clock("event", 0)
     ideal.command(Command.TAKE)
-    refuses_all_but(State.FREEZING, Command.ADOPT)
+    refuses_all_but(State.FREEZING, Command.ADOPT, Command.RELEASE)
+    assert (ideal.command(Command.RELEASE, TOKEN + 1), ideal.get("owner")) == (Refusal.NOT_OWNER, TOKEN)
     ideal.set_clock("event", 125e6)
     ideal.until(lambda: ideal.state == State.HELD)
     refuses_all_but(State.HELD, *set(Command) - {Command.TAKE})
     for command in (Command.INIT, Command.SCAN, Command.RELEASE, Command.CLEAR):
         assert (ideal.command(command, TOKEN + 1), ideal.get("owner")) == (Refusal.NOT_OWNER, TOKEN)
     assert [ideal.command(Command.SCAN) for _ in range(2)] == [Refusal.NONE, Refusal.STATE]
+
+
+@pytest.mark.parametrize("then", [None, Command.TAKE, Command.INIT], ids=str)
+def test_a_snapshot_can_be_given_up_while_the_event_clock_stands(ideal, then):
+    keys = np.arange(100)
+    ideal.restart()
+    ideal.histogram(clear=True)
+    ideal.play(keys)
+    ideal.finish()
+    ideal.set_clock("event", 0)
+    for _ in range(3):
+        assert [ideal.command(command) for command in (Command.TAKE, Command.RELEASE)] == [Refusal.NONE]*2
+        assert (ideal.state, ideal.get("owner")) == (State.COUNTING, 0)
+    ideal.set("ev_pending", HELD)
+    assert then is None or ideal.command(then) == Refusal.NONE
+    ideal.set_clock("event", 125e6)
+    ideal.run(30_000)
+    assert bool(ideal.get("ev_pending") & HELD) == (ideal.state == State.HELD) == (then == Command.TAKE)
+    assert np.array_equal(ideal.histogram(take_over=True), count(ideal, keys[:0] if then == Command.INIT else keys))
+
+
+def test_a_snapshot_can_be_given_up_at_any_moment(ideal):
+    """Each snapshot after it is a new one, and so has at least the events that had come before its TAKE."""
+    rng  = np.random.default_rng(5)
+    keys = rng.integers(64, size=3_000_000)
+    ideal.restart(latency=3)
+    ideal.play(keys, rate=0.3)
+    start = ideal.cycles
+    ideal.hold()
+    ideal.command(Command.RELEASE)
+    for delay in np.unique(np.linspace(0, 1.2*(ideal.cycles - start), 400).astype(int)).tolist():
+        ideal.until(lambda: ideal.state == State.COUNTING, step=1)
+        ideal.command(Command.TAKE)
+        ideal.run(delay)
+        assert ideal.command(Command.RELEASE) == Refusal.NONE
+        before = ideal.get("events")
+        with ideal.driver.snapshot(clear=True) as snapshot:
+            assert snapshot.events >= before
+            expected = count(ideal, keys, part=slice(snapshot.start, snapshot.events))
+            assert np.array_equal(dense(snapshot, last=63), expected)
+    assert not ideal.get("rig_done")
+
+
+def test_boot_id_stays_until_a_reset(ideal):
+    seen = set()
+    for wait in range(3): # Always with the same token.
+        ideal.restart()
+        ideal.run(100*wait)
+        assert ideal.get("boot_id") == 0
+        ideal.hold()
+        seen.add(boot_id := ideal.get("boot_id"))
+        ideal.driver.init(take_over=True)
+        with ideal.driver.snapshot() as snapshot:
+            assert snapshot.info.boot_id == boot_id != 0
+    assert len(seen) == 3
 
 
 def test_readers_that_die_or_babble_cost_no_event(ideal):
@@ -242,6 +301,23 @@ def test_scan_limits(ideal, first, last, least, entries, more):
     assert not ideal.fields("page")["valid"]
 
 
+def test_the_page_check_covers_all_three_planes():
+    rng     = np.random.default_rng(6)
+    entries = list(zip(rng.integers(2**32, size=20).tolist(), rng.integers(2**64, size=20, dtype="u8").tolist(),
+        strict=True))
+    page    = Page(Config(key_width=32, counter_width=64))
+
+    def fill():
+        for key, total in entries:
+            yield [page.sink.valid.eq(1), page.sink.key.eq(key), page.sink.count.eq(total)]
+            yield
+        yield page.sink.valid.eq(0)
+        yield
+        assert (yield page.check) == page_check(entries, 32)
+
+    run_simulation(page, fill())
+
+
 def test_interrupts(ideal):
     ideal.restart()
     for expected, action in [(READY, lambda: None), (HELD, ideal.hold), (SCANNED, lambda: ideal.command(Command.SCAN))]:
@@ -263,6 +339,26 @@ def test_a_reset_in_mid_stream_leaves_nothing_behind(ideal, event_clk_freq):
     with ideal.driver.snapshot() as snapshot:
         assert 0 < snapshot.events < len(keys)
         assert np.array_equal(dense(snapshot), count(ideal, keys, part=slice(-snapshot.events, None)))
+
+
+def test_a_reset_of_one_clock_at_the_end_of_another():
+    """The core must not seem awake for a clock in between, and lose the order of an init that starts then."""
+    side = EventSide(Config(key_width=2), clock_domain="event", with_backpressure=True, name="core")
+    side.cd_sys, side.cd_event = ClockDomain("sys"), ClockDomain("event")
+
+    def resets():
+        for gap in range(14):
+            for level in [1, *[0]*gap, 1]:
+                yield side.cd_sys.rst.eq(level)
+                yield
+            yield side.cd_sys.rst.eq(0)
+            awake = []
+            for _ in range(20):
+                yield
+                awake.append((yield side.awake))
+            assert awake == sorted(awake) and awake[-1], gap
+
+    run_simulation(side, resets(), clocks={"sys": 20, "core_sys": 20, "event": 4, "core_event": 4})
 
 
 @pytest.mark.parametrize("serial, error", [(0, 0), (1, 1), (2**31, 1)])

@@ -25,6 +25,7 @@ from litex_conflation.gen.wires import as_wires
 from litex_conflation.host import CSRMap
 from litex_conflation.memory.axi import AXIMemory
 from litex_conflation.toolchain import cache, tools
+from test.helpers.host import page_check
 from test.helpers.manual import code_blocks, run_example
 from test.helpers.paths import ROOT
 
@@ -237,7 +238,7 @@ def test_c_example(built, tmp_path, compiler):
     csr_map = CSRMap.load(built/"csr.csv")
     entries = [(0, 1), (77, 2**12), (2**20 - 1, 2**48 - 2)]
     window  = window_image(csr_map, owner=300, status=protocol.State.HELD, snapshot_events=2**40 + 5,
-        page=protocol.pack("page", entries=3, planes=3, busy=0, valid=1, more=0))
+        page=protocol.pack("page", entries=3, planes=3, busy=0, valid=1, more=0), page_check=page_check(entries, 20))
     for index, (key, count) in enumerate(entries):
         for plane in range(3):
             place = csr_map.regions["flow_counter_page"]//4 + plane*protocol.PAGE_STRIDE + index

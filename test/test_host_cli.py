@@ -89,6 +89,7 @@ def test_bad_usage_touches_nothing(run, tmp_path):
         (["watch", "--interval", "nan"],                        "seconds"),
         (["status", "--name", "other"],                         "no tracker 'other'"),
         (["status", "--csr-csv", tmp_path],                     "csr.csv: No such file"),
+        (["status", "--burst", 256],                            "words of a burst"),
         (["status", "--port", 70_000],                          "port must be"),
     ]:
         out, err = run(*arguments, status=2)
@@ -140,6 +141,13 @@ def test_status_names_the_limit(run):
     replay(run.bench, np.arange(20_000) % 2**14, wait=False)
     out = run("status")[0]
     assert "the memory: the core took 0.0" in out and "0.0 % merged" in out
+
+
+def test_status_notices_a_stopped_event_clock(run):
+    assert "has stopped" not in run("status")[0]
+    run.bench.set_clock("event", 0)
+    run.bench.run(100)
+    assert "the event clock has stopped" in run("status")[0]
 
 
 def test_watch_logs_intervals_that_add_up(run, tmp_path):

@@ -92,7 +92,7 @@ def test_later_major_version(bench):
         if len(words) > 1:
             words[1] += 0x100
 
-    with pytest.raises(BuildMismatchError, match="version 2.0"):
+    with pytest.raises(BuildMismatchError, match=r"version 2\.1"):
         TrackerDriver(Tap(bench, on_read=later), bench.csr_map)
 
 
@@ -119,6 +119,12 @@ def test_filters_and_top(loaded):
                 snapshot.pages(**options)
     with pytest.raises(BusyError, match="no longer held"):
         snapshot.read()
+
+
+def test_two_read_outs_side_by_side(loaded):
+    with loaded.driver.snapshot() as snapshot:
+        low, whole = snapshot.pages(last=7), snapshot.pages()
+        assert [sum(counts.sum() for _, counts in pages) for pages in (low, whole)] == [np.sum(KEYS <= 7), len(KEYS)]
 
 
 @pytest.mark.parametrize("entries", [0, 1019, 1020, 1021, 2040])
@@ -306,15 +312,102 @@ def test_a_flipped_bit_clears_nothing(loaded):
         if in_page(loaded, address):
             words[3] ^= 1 << 25
 
-    with pytest.raises(CoreError, match="the counts add up to"):
+    with pytest.raises(LinkError, match="did not read back"):
         read(tapped(loaded, on_read=flip), clear=True)
     assert read(loaded.driver).items() == counted(KEYS)
 
 
-def test_a_stopped_event_clock_times_out(loaded):
+def test_a_core_without_page_checks_must_still_add_up(loaded):
+    """It poses as one of version 1.0."""
+    def older(address, words):
+        if in_page(loaded, address):
+            words[3] ^= 1 << 25
+        elif len(words) > 1:
+            words[1] &= ~0xff
+
+    with pytest.raises(CoreError, match="the counts add up to"):
+        read(TrackerDriver(Tap(loaded, on_read=older), loaded.csr_map), clear=True)
+
+
+def test_a_csr_csv_without_the_newer_registers_is_refused(bench):
+    registers = {name: register for name, register in bench.csr_map.registers.items() if "boot_id" not in name}
+    with pytest.raises(BuildMismatchError, match="from another build"):
+        TrackerDriver(bench, dataclasses.replace(bench.csr_map, registers=registers))
+
+
+@pytest.mark.parametrize("fault", ["repeats the last reply", "comes from the last snapshot"])
+@pytest.mark.parametrize("plane", [0, 1])
+def test_a_wrong_reply_from_the_page_is_read_again(plane, fault):
+    """With weights, no total gives it away."""
+    rng, replies = np.random.default_rng(4), []
+
+    def record(address, words):
+        if in_page(bench, address):
+            replies.append(words)
+            if len(replies) == 3 + plane:
+                return replies[-2] if fault == "repeats the last reply" else replies[-3]
+
+    with started(LOSSY) as bench:
+        driver = tapped(bench, on_read=record)
+        for _ in range(2):
+            replay(bench, np.arange(256), weights := rng.integers(2**24, 2**32, size=256), idle=8)
+            assert read(driver, clear=True).items() == list(enumerate(weights.tolist()))
+    assert len(replies) == 6
+
+
+def test_one_wrong_word_at_every_place_changes_nothing():
+    """Over UDP, a late reply can answer any request. Here it is a 0, or a state with every flag set."""
+    weights = np.random.default_rng(5).integers(2**24, 2**32, size=4)
+    with started(LOSSY) as bench:
+        replay(bench, np.arange(4), weights, idle=8)
+        right = read(bench.driver).info
+        for wrong in (0, 0x7c):
+            for moment in itertools.count():
+                def spoil(_address, words, wrong=wrong, moment=moment, clock=(clock := itertools.count())): # noqa: B008
+                    return [wrong if next(clock) == moment else word for word in words]
+
+                with contextlib.suppress(BuildMismatchError): # The very first word is read only once.
+                    found = read(TrackerDriver(Tap(bench, on_read=spoil), bench.csr_map), take_over=True)
+                    assert found.items() == list(enumerate(weights.tolist())), moment
+                    assert dataclasses.replace(found.info, time=right.time, serial=0) == right, moment
+                if next(clock) <= moment:
+                    break
+
+
+def test_a_repeated_take_does_not_get_an_unsaved_snapshot_cleared(loaded):
+    def repeat_the_take(_address, words):
+        fields = protocol.unpack("command", words[0])
+        if fields["opcode"] == Command.CLEAR and not loaded.driver.status().interval:
+            command(loaded, Command.CLEAR, fields["token"])
+            replay(loaded, [1, 2, 3])
+            command(loaded, Command.TAKE, fields["token"])
+            return "lose"
+
+    assert read(tapped(loaded, on_write=repeat_the_take), clear=True).items() == counted(KEYS)
+    assert read(loaded.driver).items() == counted([1, 2, 3])
+
+
+def test_another_readers_clear_is_not_taken_for_ours(loaded):
+    def overtake(_address, words):
+        if protocol.unpack("command", words[0])["opcode"] == Command.CLEAR:
+            command(loaded, Command.ADOPT, 0x999)
+            command(loaded, Command.CLEAR, 0x999)
+
+    with pytest.raises(BusyError, match="taken over"):
+        read(tapped(loaded, on_write=overtake), clear=True)
+
+
+def test_a_stopped_event_clock_leaves_no_snapshot_owned(loaded, caplog):
     loaded.set_clock("event", 0)
-    with pytest.raises(CoreError, match="gave up after 0.05 s of waiting for the snapshot's last events"):
-        read(TrackerDriver(loaded, loaded.csr_map, timeout=0.05))
+    with pytest.raises(CoreError, match="after 3 s of waiting for the snapshot's last .*: the event clock has stopped"):
+        read(TrackerDriver(loaded, loaded.csr_map, timeout=3))
+    assert loaded.driver.status().owner == 0
+    assert caplog.text.count("the event clock has stopped") == 1
+
+    command(loaded, Command.TAKE, 0x999) # A reader that is then killed.
+    assert loaded.driver.release() and not loaded.driver.status().held
+    loaded.set_clock("event", 125e6)
+    assert read(loaded.driver).items() == counted(KEYS)
 
 
 def test_a_count_that_carries_between_its_words(bench):

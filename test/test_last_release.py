@@ -67,6 +67,13 @@ def test_its_host_tool_reads_todays_core(release, soc, tmp_path):
         assert np.array_equal(Histogram.load(file), COUNTS)
     assert released("snapshot") == "key,count\n"
 
+    # Today's tool goes on with that log.
+    replay(soc, KEYS)
+    result = command("snapshot", "--clear", "--log", "log", "--port", soc.port, "--csr-csv", soc.csr_csv,
+        "--timeout", 120, cwd=tmp_path)
+    assert result.returncode == 0 and "warning" not in result.stderr, result.stderr
+    assert np.array_equal(Histogram.load(tmp_path/"log"/"tracker-run001-interval000001.npz"), COUNTS)
+
 
 @pytest.mark.full
 def test_todays_host_tool_reads_its_core(release, tmp_path):

@@ -3,12 +3,9 @@
 
 """A fault of one line at each of the log engine's traps fails a test. Each is tried in a copy of the project."""
 
-import shutil
-
 import pytest
 
-from test.helpers.commands import python
-from test.helpers.paths import ROOT
+from test.helpers.mutants import assert_caught
 
 pytestmark = pytest.mark.full
 
@@ -77,16 +74,4 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", list(FAULTS))
 def test_a_fault_fails_a_test(tmp_path, fault):
-    file, right, wrong, test = FAULTS[fault]
-    for name in ("litex_conflation", "test", "bench"):
-        shutil.copytree(ROOT/name, tmp_path/name, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(ROOT/"pyproject.toml", tmp_path)
-    source = tmp_path/"litex_conflation"/file
-    assert source.read_text().count(right) == 1
-    source.write_text(source.read_text().replace(right, wrong))
-
-    result = python("-m", "pytest", "-x", "-q", test, cwd=tmp_path, status=1)
-    reason = [line for line in result.stdout.splitlines() if line.startswith("E  ")][:1]
-    print(fault, reason)
-    assert "1 failed" in result.stdout, result.stdout + result.stderr
-    assert any(kind in reason[0] for kind in ("assert", "AssertionError", "CoreError")), "it must build, and then fail"
+    assert_caught(tmp_path, *FAULTS[fault])

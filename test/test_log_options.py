@@ -71,15 +71,15 @@ def test_a_default_log_shrinks_to_the_dram_with_a_warning(caplog):
     assert soc.tracker.config.log_size == 4*MIB and "room for a log of only 4,194,304 bytes" in caplog.text
 
 
-def test_the_logs_registers_come_last():
-    """So the others keep their places, and the firmware finds these three behind `ev_enable`."""
+def test_both_engines_have_the_same_registers():
+    """So one firmware serves both, and it can tell them apart by `log_capacity`."""
     soc = make_soc(dram=True)
     add_tracker(soc, name="direct", engine="conflation", key_width=8, schedule="0-2")
     add_tracker(soc, name="logged", engine="log", key_width=8)
     direct, logged = ([each[:3] for each in list_registers(tracker.registers)] for tracker in (soc.direct, soc.logged))
-    (last, offset, _) = direct[-1]
-    assert last == "ev_enable" and logged == [
-        *direct, ("log_capacity", offset + 4, 1), ("log_fill", offset + 8, 1), ("log_peak", offset + 12, 1)]
+    assert direct == logged
+    assert soc.direct.registers.log_capacity.status.reset.value == 0
+    assert soc.logged.registers.log_capacity.status.reset.value > 0
 
 
 def test_sources_side_by_side():

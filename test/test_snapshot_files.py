@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Results and the files around them: saved snapshots, logs, names and csr.csv."""
+"""Results and the files around them: saved snapshots, names and csr.csv."""
 
 import dataclasses
 import errno
@@ -16,7 +16,6 @@ import pytest
 from uhi.typing.plottable import PlottableHistogram
 
 from litex_conflation.common import ConflationError, UsageError
-from litex_conflation.formats.snapshots.log import SnapshotLog
 from litex_conflation.host import CSRMap, Histogram, SnapshotInfo, check_output, load_names, save_pages
 from test.helpers.paths import DATA
 
@@ -158,18 +157,10 @@ def test_links_and_permissions_are_kept(tmp_path):
     assert (tmp_path/"real.csv").stat().st_mode & 0o777 == 0o640
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".csv"])
-def test_log_replaces_a_repeat_and_nothing_else(tmp_path, suffix):
-    def save(items, **changes):
-        return SnapshotLog(tmp_path/"log", suffix=suffix, clearing=True).save(histogram(items, **changes))
-
-    path = save([(1, 5)])
-    assert path.name == f"tracker-run001-interval000002{suffix}"
-    assert save([(1, 6), (2, 1)], serial=4) == path
-    for items, changes in (([(1, 5)], {}), ([(9, 9)], {"serial": 9}), ([(1, 9)], {"interval": 0})):
-        with pytest.raises(ConflationError, match="log to another folder"):
-            save(items, **changes)
-    assert os.listdir(tmp_path/"log") == [path.name] and Histogram.load(path).items() == [(1, 6), (2, 1)]
+@pytest.mark.parametrize("suffix", [".npz", ".json"])
+def test_boot_id_is_saved(tmp_path, suffix):
+    histogram(boot_id=2**28 + 5).save(tmp_path/f"h{suffix}")
+    assert Histogram.load(tmp_path/f"h{suffix}").info == dataclasses.replace(INFO, boot_id=2**28 + 5)
 
 # Names and csr.csv --------------------------------------------------------------------------------
 

@@ -72,7 +72,7 @@ def _add_log_options(parser: argparse.ArgumentParser) -> None:
 def _open_log(args: argparse.Namespace) -> SnapshotLog | None:
     from litex_conflation.formats.snapshots.log import SnapshotLog
     if args.log is not None:
-        return SnapshotLog(args.log, suffix=f".{args.log_format or 'npz'}", clearing=args.clear)
+        return SnapshotLog(args.log, suffix=f".{args.log_format or 'npz'}", clearing=args.clear, notify=link.notify)
     if args.log_format:
         raise UsageError("--log-format needs --log DIR")
     return None
@@ -86,7 +86,7 @@ def run_status(args: argparse.Namespace) -> None:
     from litex_conflation.host.views.text import describe_core, status_rows
     csr_map = CSRMap.load(link.csr_csv(args))
     names   = args.name is None and csr_map.trackers or [choose_tracker(csr_map, args.name)]
-    with open_bus(csr_map, host=args.host, port=args.port, timeout=args.timeout) as bus:
+    with open_bus(csr_map, host=args.host, port=args.port, timeout=args.timeout, burst=args.burst) as bus:
         trackers = [TrackerDriver(bus, csr_map, name=name) for name in names]
         earlier  = [tracker.status() for tracker in trackers]
         bus.pause(_RATE_WINDOW)

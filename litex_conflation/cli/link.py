@@ -41,6 +41,8 @@ def add_link_command(commands: Any, name: str, run: Any, text: str) -> argparse.
     add("--csr-csv", default="csr.csv", metavar="FILE",         help="The running build's register list (csr.csv).")
     add("--name",    metavar="TRACKER",                         help="Which tracker, if the SoC has several.")
     add("--timeout", default=10.0, type=seconds, metavar="SEC", help="How long to wait for one reply (10).")
+    add("--burst",   type=whole_number, metavar="WORDS",
+        help="The most words to read at once (by default, chosen for the link).")
     return parser
 
 
@@ -71,7 +73,7 @@ def csr_csv(args: argparse.Namespace) -> str:
 def open_tracker(args: argparse.Namespace) -> Iterator[TrackerDriver]:
     from litex_conflation.host import connect
     with connect(host=args.host, port=args.port, csr_csv=csr_csv(args), name=args.name,
-        link_timeout=args.timeout) as tracker:
+        link_timeout=args.timeout, burst=args.burst, notify=notify) as tracker:
         yield tracker
 
 
@@ -86,4 +88,8 @@ def console(*, stderr: bool = False) -> Console:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        notify(warning)
+
+
+def notify(warning: str) -> None:
+    print(f"warning: {warning}", file=sys.stderr, flush=True)

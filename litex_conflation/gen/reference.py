@@ -10,11 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from litex.soc.interconnect.csr import CSRStorage
-from migen import Signal
 
 from litex_conflation import protocol
 from litex_conflation.common import Config
-from litex_conflation.engines.interface import LogGauge
 from litex_conflation.gen.verilog import fill_template
 from litex_conflation.protocol import Field
 from litex_conflation.tracker.registers import Registers
@@ -70,9 +68,8 @@ def register_reference(registers: Registers) -> str:
 
 
 def manual_page() -> str:
-    """The text of docs/registers.md. The map is the same for every configuration, but for the log's registers."""
-    registers = Registers(Config(), with_backpressure=True, event_clk_freq=100e6,
-        log_gauge=LogGauge(1, Signal(), Signal()))
+    """The text of docs/registers.md. The map is the same for every configuration."""
+    registers = Registers(Config(), with_backpressure=True, event_clk_freq=100e6)
     return fill_template("manual.md", reference=register_reference(registers).rstrip())
 
 

@@ -1,14 +1,17 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Commands: who may do what, and when."""
+"""The tracker's states, and what each command does."""
+
+from functools import partial
 
 from litex.gen import LiteXModule
-from migen import Case, Cat, If, Mux, Signal
+from migen import Cat, If, Mux, Signal
 
 from litex_conflation.common import Config
 from litex_conflation.engines.interface import Engine
-from litex_conflation.protocol import TOKEN_GATEWARE, TOKEN_NOBODY, Command, Refusal, State
+from litex_conflation.protocol import TOKEN_GATEWARE, TOKEN_NOBODY, Command, State
+from litex_conflation.tracker.decoder import Decoder, in_state
 from litex_conflation.tracker.page import Page
 from litex_conflation.tracker.registers import Registers
 
@@ -20,7 +23,8 @@ class Control(LiteXModule):
                                    ^             | ^                        | SCAN, ADOPT            |
                                    +----INIT-----+ +-------------------------------------------------+
 
-    The owner may also send INIT in HELD, and ADOPT also works in FREEZING.
+    The owner may also send INIT in HELD, and ADOPT also works in FREEZING. So does RELEASE, which then leads
+    straight back to COUNTING. That is for a snapshot that may never be held, because the event clock has stopped.
 
     A command is a single bus write, and carries a token that names its reader. So readers need no lock
     of their own. If one dies, the next can see whose snapshot is held, and take it over with ADOPT.
@@ -37,99 +41,106 @@ class Control(LiteXModule):
 
         # # #
 
-        self._state         = registers.status.fields.state
-        self._accepted      = {command: Signal(name=command.name.lower()) for command in Command} # Pulses.
-        self._exhausted     = engine.serial == 2**len(engine.serial) - 1
+        self.decoder        = Decoder(registers)
+        self._accepted      = self.decoder.accepted
+        self._in            = partial(in_state, registers)
         self._dropped_start = Signal(64) # The running count of drops when the present interval began.
-        self._add_decoder(registers, engine)
+        self._begins        = Signal()   # A pulse: the next state needs a job of the engine.
+        self._gives_up      = Signal()   # A pulse: a RELEASE in FREEZING.
+        self._done          = Signal()   # A pulse: the job of the present state has ended.
+        self._add_jobs(registers, engine)
         self._add_states(registers, engine, auto_init)
         self._add_scans(config, registers, engine, page)
         self._add_status(registers, engine)
 
-    def _in(self, *states: State) -> Signal:
-        return Cat(self._state == int(state) for state in states) != 0
+    def _add_jobs(self, registers: Registers, engine: Engine) -> None:
+        """Start the job of each state, as soon as the engine can take it.
 
-    def _add_decoder(self, registers: Registers, engine: Engine) -> None:
-        command = registers.command.fields
-        reason  = Signal(3)
-
-        # For each command: the states that allow it, and the other conditions that refuse it. If several
-        # reasons hold, a token of 0 is reported first, then a wrong state, then the conditions from last to first.
-        owner_only = (Refusal.NOT_OWNER, self._in(State.HELD) & (command.token != registers.owner.status))
-        rules: dict[Command, tuple[list[State], list[tuple[Refusal, object]]]] = {
-            Command.INIT:    ([State.UNINITIALISED, State.COUNTING, State.HELD],
-                              [(Refusal.NOT_READY, ~engine.memory_ready), owner_only]),
-            Command.TAKE:    ([State.COUNTING], [(Refusal.EXHAUSTED, self._exhausted)]),
-            Command.SCAN:    ([State.HELD], [(Refusal.STATE, registers.page.fields.busy), owner_only]),
-            Command.RELEASE: ([State.HELD], [owner_only]),
-            Command.CLEAR:   ([State.HELD], [owner_only]),
-            Command.ADOPT:   ([State.FREEZING, State.HELD], []),
-        }
-        cases: dict[object, object] = {"default": reason.eq(int(Refusal.INVALID))}
-        for opcode, (states, objections) in rules.items():
-            cases[int(opcode)] = [
-                [If(objection, reason.eq(int(refusal))) for refusal, objection in objections],
-                If(~self._in(*states), reason.eq(int(Refusal.STATE))),
-            ]
-            self.comb += self._accepted[opcode].eq(
-                registers.command.re & (command.opcode == int(opcode)) & (reason == 0))
+        A freeze cannot be called off. If its snapshot is given up, it runs to its end and is then released. The
+        states go on meanwhile, and any job that they need waits for that release.
+        """
+        pending    = Signal() # The state's job has not started.
+        running    = Signal() # The engine has a job.
+        unwanted   = Signal() # The engine is taking, or has, a snapshot that was given up.
+        discarding = Signal() # It is releasing that snapshot.
+        can_start  = ~running & ~registers.page.fields.busy & engine.awake
+        starts     = can_start & pending & ~unwanted
+        discards   = can_start & unwanted
         self.comb += [
-            Case(command.opcode, cases),
-            If(command.token == TOKEN_NOBODY, reason.eq(int(Refusal.INVALID))),
-        ]
-        refused = registers.refused.fields
-        self.sync += If(registers.command.re & (reason != 0),
-            refused.count.eq(refused.count + 1),
-            refused.reason.eq(reason),
-        )
-
-    def _add_states(self, registers: Registers, engine: Engine, auto_init: bool) -> None:
-        accepted, owner, dropped_start = self._accepted, registers.owner.status, self._dropped_start
-        begin_init = Signal()
-        pending    = Signal() # An init or a release is accepted, but the engine cannot start it during a scan.
-        start_job  = pending & ~registers.page.fields.busy & engine.awake
-        self.comb += [
-            begin_init.eq(accepted[Command.INIT] | (self._in(State.UNINITIALISED) & engine.memory_ready & auto_init)),
-            # A command in the same clock goes first. The trigger is obeyed later, if it is still high.
-            self.triggered.eq(self.trigger & self._in(State.COUNTING) & ~self._exhausted & ~registers.command.re),
-            engine.freeze.eq(accepted[Command.TAKE] | self.triggered),
-            engine.init.eq(start_job & self._in(State.INITIALISING)),
-            engine.release.eq(start_job & self._in(State.RELEASING)),
-            registers.ev.ready.trigger.eq(engine.done & self._in(State.INITIALISING)),
-            registers.ev.held.trigger.eq(engine.done & self._in(State.FREEZING)),
+            engine.init.eq(starts & self._in(State.INITIALISING)),
+            engine.freeze.eq(starts & self._in(State.FREEZING)),
+            engine.release.eq((starts & self._in(State.RELEASING)) | discards),
+            self._done.eq(engine.done & ~unwanted),
+            # That release takes a number too.
+            self.decoder.exhausted.eq((engine.serial | unwanted) == 2**len(engine.serial) - 1),
         ]
         self.sync += [
-            If(start_job, pending.eq(0)),
-            If(engine.done,
-                self._state.eq(Mux(self._in(State.FREEZING), int(State.HELD), int(State.COUNTING))),
+            If(engine.done, running.eq(0), discarding.eq(0)),
+            If(engine.done & discarding, unwanted.eq(0)),
+            If(starts, running.eq(1), pending.eq(0)),
+            If(discards, running.eq(1), discarding.eq(1)),
+            If(self._begins, pending.eq(1)),
+            If(self._gives_up,
+                pending.eq(0),
+                If(starts | ~pending, unwanted.eq(1)),
             ),
-            If(registers.ev.held.trigger,
+        ]
+
+    def _add_states(self, registers: Registers, engine: Engine, auto_init: bool) -> None:
+        accepted, done, dropped_start = self._accepted, self._done, self._dropped_start
+        state, owner, token = registers.status.fields.state, registers.owner.status, registers.command.fields.token
+        inits, takes, releases = Signal(), Signal(), Signal()
+        self.comb += [
+            # A command in the same clock goes first. The trigger is obeyed later, if it is still high.
+            self.triggered.eq(
+                self.trigger & self._in(State.COUNTING) & ~self.decoder.exhausted & ~registers.command.re),
+            inits.eq(accepted[Command.INIT] | (self._in(State.UNINITIALISED) & engine.memory_ready & auto_init)),
+            takes.eq(accepted[Command.TAKE] | self.triggered),
+            releases.eq((accepted[Command.RELEASE] | accepted[Command.CLEAR]) & self._in(State.HELD)),
+            self._gives_up.eq(accepted[Command.RELEASE] & self._in(State.FREEZING)),
+            self._begins.eq(inits | takes | releases),
+            registers.ev.ready.trigger.eq(done & self._in(State.INITIALISING)),
+            registers.ev.held.trigger.eq(done & self._in(State.FREEZING) & ~self._gives_up),
+        ]
+        self.sync += [
+            If(done,
+                state.eq(Mux(self._in(State.FREEZING), int(State.HELD), int(State.COUNTING))),
+            ),
+            If(done & self._in(State.FREEZING),
                 registers.snapshot_events.status.eq(engine.cut_events),
                 registers.snapshot_dropped.status.eq(engine.cut_dropped - dropped_start),
             ),
-            If(engine.done & self._in(State.RELEASING),
+            If(done & self._in(State.RELEASING),
                 owner.eq(TOKEN_NOBODY),
+                engine.clear.eq(0),
                 If(engine.clear,
                     registers.interval.status.eq(registers.interval.status + 1),
                     registers.snapshot_start.status.eq(engine.cut_events),
                     dropped_start.eq(engine.cut_dropped),
                 ),
             ),
-            If(engine.freeze, self._state.eq(int(State.FREEZING))),
+            If(takes, state.eq(int(State.FREEZING))),
             If(self.triggered, owner.eq(TOKEN_GATEWARE)),
-            If(accepted[Command.TAKE] | accepted[Command.ADOPT], owner.eq(registers.command.fields.token)),
-            If(accepted[Command.RELEASE] | accepted[Command.CLEAR],
-                self._state.eq(int(State.RELEASING)),
-                pending.eq(1),
+            If(accepted[Command.TAKE] | accepted[Command.ADOPT], owner.eq(token)),
+            If(releases,
+                state.eq(int(State.RELEASING)),
                 engine.clear.eq(accepted[Command.CLEAR]),
+                registers.released_by.status.eq(token),
             ),
-            If(begin_init,
-                self._state.eq(int(State.INITIALISING)),
-                pending.eq(1),
+            If(self._gives_up,
+                state.eq(int(State.COUNTING)),
+                owner.eq(TOKEN_NOBODY),
+            ),
+            If(inits,
+                state.eq(int(State.INITIALISING)),
+                owner.eq(TOKEN_NOBODY),
                 registers.run.status.eq(registers.run.status + 1),
+            ),
+            # These are zeroed a clock later, which keeps their 300 bits out of the command's path.
+            If(self._in(State.INITIALISING),
                 dropped_start.eq(0),
                 [getattr(registers, name).status.eq(0)
-                    for name in ("owner", "interval", "snapshot_start", "snapshot_events", "snapshot_dropped")],
+                    for name in ("released_by", "interval", "snapshot_start", "snapshot_events", "snapshot_dropped")],
             ),
         ]
 
@@ -151,6 +162,7 @@ class Control(LiteXModule):
             page.restart.eq(accepted[Command.SCAN]),
             result.entries.eq(page.entries),
             result.planes.eq(page.planes),
+            registers.page_check.status.eq(page.check),
             result.valid.eq(up_to_date & ~result.busy),
             registers.ev.scanned.trigger.eq(result.busy & ~engine.scan_start & ~engine.scan_busy),
         ]
@@ -160,6 +172,8 @@ class Control(LiteXModule):
             If(accepted[Command.SCAN],
                 result.busy.eq(1),
                 up_to_date.eq(1),
+            ),
+            If(~result.busy,
                 engine.scan_first.eq(first.storage),
                 engine.scan_last.eq(Mux(last.storage > top_key, top_key, last.storage)),
                 engine.scan_min.eq(Mux(minimum.storage == 0, 1, minimum.storage)),
@@ -187,12 +201,13 @@ class Control(LiteXModule):
             ),
             # Clear the flag only after the drain, since writes from before the init can still fail until then.
             If(engine.drained, status.memory_error.eq(0)),
+            status.scan_yields.eq(engine.scan_yields),
         ]
 
         # The present interval has dropped events if the running count has moved since the interval began.
         # An init zeroes the two at different moments, so do not compare them then. Also lower this for one
         # clock at a clear, so that the first drop of the new interval raises the fault interrupt again.
-        clearing    = engine.done & self._in(State.RELEASING) & engine.clear
+        clearing    = self._done & self._in(State.RELEASING) & engine.clear
         has_dropped = (engine.counts["dropped"] != self._dropped_start) & ~self._in(State.INITIALISING) & ~clearing
 
         # The interrupt fires when any of the three faults appears.

@@ -3,12 +3,16 @@
 
 """The buffer through which readers fetch a snapshot."""
 
+import zlib
+from functools import reduce
+from operator import xor
+
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream, wishbone
 from migen import Array, Cat, If, Memory, Signal
 
 from litex_conflation.common import Config, entry_layout
-from litex_conflation.protocol import PAGE_ENTRIES, PAGE_PLANES, PAGE_STRIDE
+from litex_conflation.protocol import PAGE_ENTRIES, PAGE_PLANES, PAGE_ROTATION, PAGE_STRIDE
 
 
 class Page(LiteXModule):
@@ -20,6 +24,7 @@ class Page(LiteXModule):
     entries  Out: the number of entries kept.
     planes   Out: how many planes a reader must fetch. Those above hold only zeros.
     full     Out: there is no room for another entry.
+    check    Out: the checksum of the entries kept, as `protocol` describes it.
     """
     def __init__(self, config: Config) -> None:
         self.sink    = sink = stream.Endpoint(entry_layout(config))
@@ -28,6 +33,7 @@ class Page(LiteXModule):
         self.entries = Signal(max=PAGE_ENTRIES + 1)
         self.planes  = Signal(max=PAGE_PLANES + 1)
         self.full    = Signal()
+        self.check   = Signal(32)
 
         # # #
 
@@ -48,10 +54,12 @@ class Page(LiteXModule):
         self.sync += If(self.restart,
             self.entries.eq(0),
             self.planes.eq(0),
+            self.check.eq(0),
         ).Elif(write.we,
             self.entries.eq(self.entries + 1),
             [If((write.dat_w[start:start + 32] != 0) & (self.planes <= n), self.planes.eq(n + 1))
                 for n, start in enumerate(starts)],
+            self.check.eq(self._next_check(write.dat_w)),
         )
 
         index_bits = len(read.adr)
@@ -61,3 +69,24 @@ class Page(LiteXModule):
             bus.dat_r.eq(Array(planes + [0]*(4 - len(planes)))[bus.adr[index_bits:index_bits + 2]]),
         ]
         self.sync += bus.ack.eq(bus.cyc & bus.stb & ~bus.ack)
+
+    def _next_check(self, entry: Signal) -> Cat:
+        """`check` after one more entry."""
+        terms = [[self.check[bit]] for bit in range(32)]
+        for n in range(len(entry)):
+            plane, bit = divmod(n, 32)
+            terms[(bit + plane*PAGE_ROTATION) % 32].append(entry[n])
+        mixed = Signal(32)
+        self.comb += mixed.eq(Cat(reduce(xor, each) for each in terms))
+
+        # A CRC step is a constant, XORed with a fixed word for each bit that is set in `mixed`. Ask zlib for them.
+        constant = zlib.crc32(bytes(4))
+        effects  = [zlib.crc32((1 << n).to_bytes(4, "little")) ^ constant for n in range(32)]
+        return Cat(_parity([mixed[n] for n in range(32) if effects[n] >> bit & 1]) ^ (constant >> bit & 1)
+            for bit in range(32))
+
+
+def _parity(bits: list[Signal]) -> Signal:
+    """The XOR of the bits, as a tree. Yosys would map a chain of them to more levels of logic."""
+    half = len(bits)//2
+    return _parity(bits[:half]) ^ _parity(bits[half:]) if half else bits[0]

@@ -20,8 +20,8 @@ class Registers(LiteXModule):
     Registers wider than 32 bits are not read atomically. Those of a held snapshot stand still. For
     the running counts, read until the upper word is the same before and after the lower one.
 
-    `engine_identity` is the engine's `identity`. By default it is that of the default engine. With the
-    engine's `log_gauge` there are three more registers, after all the others.
+    `engine_identity` is the engine's `identity`. By default it is that of the default engine.
+    `log_gauge` is the engine's too.
     """
     def __init__(self, config: Config, *, with_backpressure: bool, event_clk_freq: float,
         engine_identity: protocol.EngineIdentity | None = None, log_gauge: LogGauge | None = None) -> None:
@@ -87,18 +87,24 @@ class Registers(LiteXModule):
             description = "The first saturation, drop or memory error since the flag or count was cleared.")
         self.ev.finalize()
 
+        # Registers of version 1.1. They come last, so that the others keep their addresses.
+        self._status("page_check",  "Checksum of the page's entries, while `page.valid` is set.")
+        self._status("released_by", "Token of the last RELEASE or CLEAR of a held snapshot; 0 if none since INIT.")
+        self._status("boot_id",     "0 until a host owns a snapshot; then a random number until the next reset.")
+        self._status("log_capacity", "Events that the log engine's log can hold; 0 with another engine.",
+            reset = log_gauge.capacity if log_gauge else 0)
+        self._status("log_fill", "Events in that log.")
+        self._status("log_peak", "The highest `log_fill` since INIT.")
         if log_gauge:
-            self._status("log_capacity", "Log engine only: events that the log can hold.", reset=log_gauge.capacity)
-            self._status("log_fill",     "Log engine only: events in the log.")
-            self._status("log_peak",     "Log engine only: the highest `log_fill` since INIT.")
             self.comb += [
                 self.log_fill.status.eq(log_gauge.fill),
                 self.log_peak.status.eq(log_gauge.peak),
             ]
 
         # Constants, for C and for csr.csv.
-        constants = {"build_id": build, "engine_log": protocol.ENGINES.index("log")}
-        for name in ("identity", "version_major", "page_stride", "page_entries", "token_gateware", "token_firmware"):
+        constants = {"build_id": build}
+        for name in ("identity", "version_major", "page_stride", "page_entries", "page_rotation", "token_gateware",
+            "token_firmware"):
             constants[f"{name}_value" if name == "identity" else name] = getattr(protocol, name.upper())
         for enum in (protocol.State, protocol.Command, protocol.Refusal):
             constants |= {f"{enum.__name__}_{member.name}".lower(): member.value for member in enum}

@@ -8,11 +8,12 @@
 
 #include "example.c"
 
-static uint32_t window[0x2000];
+static uint32_t window[0x2000], check;
 
 static void print(uint32_t key, uint64_t count)
 {
 	printf("%" PRIu32 " %" PRIu64 "\n", key, count);
+	check = flow_counter_page_check(check, key, count);
 }
 
 int main(void)
@@ -21,5 +22,5 @@ int main(void)
 		return 1;
 	printf("%" PRIu32 " %" PRIu64 "\n", window[FLOW_COUNTER_REG_COMMAND/4],
 		flow_counter_read64(window, FLOW_COUNTER_REG_SNAPSHOT_EVENTS));
-	return 0;
+	return check != window[FLOW_COUNTER_REG_PAGE_CHECK/4];
 }

@@ -5,6 +5,7 @@
 
 import contextlib
 import threading
+import zlib
 
 import numpy as np
 from litex.tools.litex_server import RemoteServer
@@ -43,6 +44,15 @@ def replay(bench, keys, weights=None, *, idle=0, wait=True):
 def counted(keys):
     """The right histogram, as (key, count)."""
     return list(zip(*(array.tolist() for array in np.unique(keys, return_counts=True)), strict=True))
+
+
+def page_check(entries, key_width):
+    """The checksum of these (key, count), as docs/registers.md defines it."""
+    def folded(entry):
+        words = [f"{entry >> 32*plane & 0xffffffff:032b}" for plane in range(3)]
+        return int(words[0], 2) ^ int(words[1][11:] + words[1][:11], 2) ^ int(words[2][22:] + words[2][:22], 2)
+
+    return zlib.crc32(b"".join(folded(count << key_width | key).to_bytes(4, "little") for key, count in entries))
 
 
 class Tap:

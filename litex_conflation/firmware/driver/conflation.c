@@ -10,6 +10,9 @@
  * load, far fewer are needed. */
 #define PATIENCE_PER_KEY 64
 
+/* How often to scan for one page. */
+#define ATTEMPTS 8
+
 const char *conflation_message(enum conflation_result result)
 {
 	switch (result) {
@@ -23,6 +26,9 @@ const char *conflation_message(enum conflation_result result)
 	case CONFLATION_TIMEOUT:       return "timed out; check the event clock and the memory";
 	case CONFLATION_WRONG_BUILD:   return "the firmware was compiled for another build";
 	case CONFLATION_MISMATCH:      return "the counts are wrong";
+	case CONFLATION_STARVED:       return "the events leave a scan too little of the memory; slow or stop them";
+	case CONFLATION_CORRUPT:       return "the page does not match its checksum; is it mapped uncached?";
+	case CONFLATION_UNCERTAIN:     return "another reader may have taken the snapshot over before its release";
 	}
 	return "unknown result";
 }
@@ -42,11 +48,8 @@ static unsigned state(const struct conflation *tracker)
 
 static uint64_t patience(const struct conflation *tracker)
 {
-	struct conflation_log log;
-
-	conflation_get_log(tracker, &log);
 	return PATIENCE + ((uint64_t)PATIENCE_PER_KEY << FIELD(READ(tracker, CONFIG), CONFIG_KEY_WIDTH))
-		+ (uint64_t)PATIENCE_PER_KEY*log.capacity;
+		+ (uint64_t)PATIENCE_PER_KEY*READ(tracker, LOG_CAPACITY);
 }
 
 /* Waits for the end of any state that ends by itself. */
@@ -65,6 +68,17 @@ static enum conflation_result await_page(const struct conflation *tracker)
 {
 	for (uint64_t polls = patience(tracker); polls; polls--)
 		if (!FIELD(READ(tracker, PAGE), PAGE_BUSY))
+			return CONFLATION_OK;
+	for (unsigned polls = 0; polls < 16; polls++)
+		if (FIELD(READ(tracker, STATUS), STATUS_SCAN_YIELDS))
+			return CONFLATION_STARVED;
+	return CONFLATION_TIMEOUT;
+}
+
+static enum conflation_result await_end_of(const struct conflation *tracker, unsigned transient)
+{
+	for (uint64_t polls = patience(tracker); polls; polls--)
+		if (state(tracker) != transient)
 			return CONFLATION_OK;
 	return CONFLATION_TIMEOUT;
 }
@@ -122,14 +136,10 @@ void conflation_get_status(const struct conflation *tracker, struct conflation_s
 
 bool conflation_get_log(const struct conflation *tracker, struct conflation_log *log)
 {
-	/* The tracker that gives the register map may lack these registers. They follow its last one. */
-	unsigned long last = ADDRESS(tracker, EV_ENABLE);
-	bool has_log = FIELD(READ(tracker, ENGINE), ENGINE_KIND) == CONSTANT(ENGINE_LOG);
-
-	log->capacity = has_log ? csr_read_simple(last + 4) : 0;
-	log->fill     = has_log ? csr_read_simple(last + 8) : 0;
-	log->peak     = has_log ? csr_read_simple(last + 12) : 0;
-	return has_log;
+	log->capacity = READ(tracker, LOG_CAPACITY);
+	log->fill     = READ(tracker, LOG_FILL);
+	log->peak     = READ(tracker, LOG_PEAK);
+	return log->capacity != 0;
 }
 
 /* Init ---------------------------------------------------------------------------------------- */
@@ -162,6 +172,17 @@ enum conflation_result conflation_start(const struct conflation *tracker)
 
 /* Snapshots ----------------------------------------------------------------------------------- */
 
+/* Waits until the firmware's snapshot can be read. If that times out, the snapshot is given up: the caller
+ * will not release it, and every other reader would find the tracker busy. */
+static enum conflation_result await_held(const struct conflation *tracker)
+{
+	if (await_end_of(tracker, STATE(FREEZING))) {
+		command(tracker, CONSTANT(COMMAND_RELEASE));
+		return CONFLATION_TIMEOUT;
+	}
+	return owned(tracker) ? CONFLATION_OK : CONFLATION_LOST;
+}
+
 enum conflation_result conflation_take(const struct conflation *tracker)
 {
 	enum conflation_result result = settle(tracker);
@@ -173,7 +194,7 @@ enum conflation_result conflation_take(const struct conflation *tracker)
 
 	command(tracker, CONSTANT(COMMAND_TAKE));
 	if (owned(tracker))
-		return settle(tracker);
+		return await_held(tracker);
 	if (FIELD(READ(tracker, REFUSED), REFUSED_REASON) == CONSTANT(REFUSAL_EXHAUSTED))
 		return CONFLATION_EXHAUSTED;
 	return CONFLATION_BUSY;
@@ -181,15 +202,14 @@ enum conflation_result conflation_take(const struct conflation *tracker)
 
 enum conflation_result conflation_adopt(const struct conflation *tracker)
 {
-	enum conflation_result result = settle(tracker);
+	unsigned now = state(tracker);
+	enum conflation_result result;
 
-	if (result)
-		return result;
-	if (state(tracker) != STATE(HELD))
+	if (now != STATE(FREEZING) && now != STATE(HELD))
 		return CONFLATION_NO_SNAPSHOT;
 
 	command(tracker, CONSTANT(COMMAND_ADOPT));
-	if ((result = await_page(tracker)))
+	if ((result = check_owner(tracker)) || (result = await_held(tracker)) || (result = await_page(tracker)))
 		return result;
 	return check_owner(tracker);
 }
@@ -214,14 +234,24 @@ enum conflation_result conflation_describe(const struct conflation *tracker, str
 enum conflation_result conflation_release(const struct conflation *tracker, bool clear)
 {
 	uint32_t serial = READ(tracker, SERIAL);
+	uint32_t refusals = FIELD(READ(tracker, REFUSED), REFUSED_COUNT);
 	enum conflation_result result = check_owner(tracker);
+	uint32_t released_by, releases;
 
 	if (result)
 		return result;
 	command(tracker, clear ? CONSTANT(COMMAND_CLEAR) : CONSTANT(COMMAND_RELEASE));
-	if ((result = settle(tracker)) || READ(tracker, SERIAL) != serial)
+	if (FIELD(READ(tracker, REFUSED), REFUSED_COUNT) == refusals)
+		return await_end_of(tracker, STATE(RELEASING));
+
+	/* A command was refused, but it may have been another reader's. */
+	if ((result = await_end_of(tracker, STATE(RELEASING))))
 		return result;
-	return CONFLATION_LOST;
+	released_by = READ(tracker, RELEASED_BY);
+	releases    = READ(tracker, SERIAL) - serial;
+	if (releases && released_by == TOKEN)
+		return CONFLATION_OK;
+	return releases <= 1 ? CONFLATION_LOST : CONFLATION_UNCERTAIN;
 }
 
 /* Read-out ------------------------------------------------------------------------------------ */
@@ -244,14 +274,83 @@ static bool page_answers(const struct conflation *tracker, const struct conflati
 		&& READ64(tracker, SCAN_MIN) == query->min_count && FIELD(READ(tracker, PAGE), PAGE_VALID);
 }
 
+/* One more word into zlib's CRC-32, four bits at a time. */
+static uint32_t crc32_word(uint32_t crc, uint32_t word)
+{
+	static const uint32_t steps[16] = {
+		0x00000000, 0x1db71064, 0x3b6e20c8, 0x26d930ac, 0x76dc4190, 0x6b6b51f4, 0x4db26158, 0x5005713c,
+		0xedb88320, 0xf00f9344, 0xd6d6a3e8, 0xcb61b38c, 0x9b64c2b0, 0x86d3d2d4, 0xa00ae278, 0xbdbdf21c,
+	};
+
+	crc = ~crc ^ word;
+	for (unsigned i = 0; i < 8; i++)
+		crc = crc >> 4 ^ steps[crc & 15];
+	return ~crc;
+}
+
+/* A pass over the page. `visit` is NULL once no more entries are wanted. */
+struct reading {
+	conflation_visitor visit;
+	void *context;
+	uint32_t last_key;
+};
+
+/* Reads each word once, and returns whether they all match the page's checksum. */
+static bool read_page(const struct conflation *tracker, uint32_t page, struct reading *reading)
+{
+	const volatile uint32_t *words = (const volatile uint32_t *)tracker->page;
+	const unsigned turn = CONSTANT(PAGE_ROTATION), entries = FIELD(page, PAGE_ENTRIES);
+	const unsigned planes = FIELD(page, PAGE_PLANES), width = FIELD(READ(tracker, CONFIG), CONFIG_KEY_WIDTH);
+	uint32_t check = 0;
+
+	for (unsigned i = 0; i < entries; i++) {
+		uint32_t low    = words[i];
+		uint32_t middle = planes > 1 ? words[CONSTANT(PAGE_STRIDE) + i] : 0;
+		uint32_t high   = planes > 2 ? words[2*CONSTANT(PAGE_STRIDE) + i] : 0;
+
+		check = crc32_word(check,
+			low ^ (middle << turn | middle >> (32 - turn)) ^ (high << 2*turn | high >> (32 - 2*turn)));
+		if (reading->visit) {
+			uint64_t count = ((uint64_t)middle << 32 | low) >> width | (uint64_t)high << (64 - width);
+
+			reading->last_key = low & UINT32_MAX >> (32 - width);
+			if (!reading->visit(reading->last_key, count, reading->context))
+				reading->visit = NULL;
+		}
+	}
+	return check == READ(tracker, PAGE_CHECK);
+}
+
+/* Scans until the page answers the query and reads back right. Stores the `page` register. */
+static enum conflation_result fetch_page(const struct conflation *tracker, const struct conflation_query *query,
+	uint32_t *page)
+{
+	enum conflation_result result = CONFLATION_OK;
+	struct reading check_only = {NULL, NULL, 0};
+
+	for (unsigned attempt = 0; attempt < ATTEMPTS; attempt++) {
+		if ((result = fill_page(tracker, query)))
+			return result;
+		*page = READ(tracker, PAGE);
+		if (!page_answers(tracker, query))
+			result = CONFLATION_LOST;
+		else if (!read_page(tracker, *page, &check_only))
+			result = CONFLATION_CORRUPT;
+		if (!owned(tracker))
+			return CONFLATION_LOST;
+		if (!result)
+			break;
+	}
+	return result;
+}
+
 enum conflation_result conflation_scan(const struct conflation *tracker, const struct conflation_query *query,
 	conflation_visitor visit, void *context)
 {
-	const volatile uint32_t *words = (const volatile uint32_t *)tracker->page;
 	enum conflation_result result = check_owner(tracker);
+	struct reading reading = {visit, context, 0};
 	struct conflation_query rest = *query;
 	struct conflation_config config;
-	unsigned attempts = 0;
 
 	conflation_get_config(tracker, &config);
 	if (rest.last > config.max_key)
@@ -260,41 +359,23 @@ enum conflation_result conflation_scan(const struct conflation *tracker, const s
 		return result;
 
 	for (;;) {
-		uint32_t page, key = 0;
-		unsigned entries, planes;
-		bool wanted = true;
+		uint32_t page;
+		bool intact;
 
+		/* A visit cannot be taken back, so the page is read twice: to check it, and then for the visitor. */
 		rest.min_count = query->min_count;
-		if ((result = fill_page(tracker, &rest)))
+		if ((result = fetch_page(tracker, &rest, &page)))
 			return result;
-		if (!page_answers(tracker, &rest)) {
-			if (!owned(tracker) || ++attempts == 8)
-				return CONFLATION_LOST;
-			continue;
-		}
-
-		page    = READ(tracker, PAGE);
-		entries = FIELD(page, PAGE_ENTRIES);
-		planes  = FIELD(page, PAGE_PLANES);
-		for (unsigned i = 0; i < entries && wanted; i++) {
-			uint32_t low   = words[i];
-			uint64_t count = low >> 1 >> (config.key_width - 1); /* A shift by 32 is undefined. */
-
-			if (planes > 1)
-				count |= (uint64_t)words[CONSTANT(PAGE_STRIDE) + i] << (32 - config.key_width);
-			if (planes > 2)
-				count |= (uint64_t)words[2*CONSTANT(PAGE_STRIDE) + i] << (64 - config.key_width);
-			key    = low & config.max_key;
-			wanted = visit(key, count, context);
-		}
+		intact = read_page(tracker, page, &reading);
 
 		/* Only the owner can refill the page, so it stood still if the owner is still the firmware. */
 		if (!owned(tracker))
 			return CONFLATION_LOST;
-		if (!wanted || !FIELD(page, PAGE_MORE) || key == rest.last)
+		if (!intact)
+			return CONFLATION_CORRUPT;
+		if (!reading.visit || !FIELD(page, PAGE_MORE) || reading.last_key == rest.last)
 			return CONFLATION_OK;
-		rest.first = key + 1;
-		attempts   = 0;
+		rest.first = reading.last_key + 1;
 	}
 }
 

@@ -60,6 +60,9 @@ enum conflation_result {
 	CONFLATION_TIMEOUT,
 	CONFLATION_WRONG_BUILD,   /* The generated headers belong to another bitstream. */
 	CONFLATION_MISMATCH,      /* A self-test found wrong counts. */
+	CONFLATION_STARVED,       /* A scan timed out, because a source that cannot wait needs the memory. */
+	CONFLATION_CORRUPT,       /* The page does not match its checksum. Discard what was read. */
+	CONFLATION_UNCERTAIN,     /* Other readers were so quick that it is not known who released the snapshot. */
 };
 
 struct conflation_config {
@@ -134,10 +137,12 @@ enum conflation_result conflation_init(const struct conflation *tracker);
 /* The same, unless somebody has already done so or begun to. For a program's start. */
 enum conflation_result conflation_start(const struct conflation *tracker);
 
-/* Takes a snapshot and holds it, while counting goes on. If the firmware holds one already, that is kept. */
+/* Takes a snapshot and holds it, while counting goes on. If the firmware holds one already, that is kept.
+ * After a time-out, as when the event clock has stopped, the snapshot is given up. */
 enum conflation_result conflation_take(const struct conflation *tracker);
 
-/* Takes over the snapshot of a reader that has died, or one that the trigger input took. */
+/* Takes over the snapshot of a reader that has died, or one that the trigger input took.
+ * After a time-out the snapshot is given up, as by conflation_take. */
 enum conflation_result conflation_adopt(const struct conflation *tracker);
 
 /* Describes the held snapshot. Call it after the scans: they may find a saturated count. */
@@ -152,7 +157,8 @@ enum conflation_result conflation_scan(const struct conflation *tracker, const s
 enum conflation_result conflation_top(const struct conflation *tracker, struct conflation_entry *entries,
 	size_t room, size_t *found);
 
-/* Gives the snapshot up. With clear, exactly what it showed is removed from the counts. */
+/* Gives the snapshot up. With clear, exactly what it showed is removed from the counts.
+ * CONFLATION_LOST means that another reader took it over first, and this call did nothing. */
 enum conflation_result conflation_release(const struct conflation *tracker, bool clear);
 
 #ifdef __cplusplus

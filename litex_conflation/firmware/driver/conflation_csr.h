@@ -21,7 +21,10 @@
 #define FIELD(value, name)     ((value) >> MAP(_##name##_OFFSET) & ((1ul << MAP(_##name##_SIZE)) - 1))
 
 /* Polls allowed for anything that does not depend on the size of the table. */
-#define PATIENCE (1ul << 20)
+#ifndef CONFLATION_PATIENCE
+#define CONFLATION_PATIENCE (1ul << 20)
+#endif
+#define PATIENCE CONFLATION_PATIENCE
 
 /* The two halves are separate reads, so a running count is read again if it carried between them. */
 static inline uint64_t read64(unsigned long address)

@@ -101,6 +101,11 @@ class Histogram:
         order = np.argsort(~self._counts, kind="stable")[:max(count, 0)]
         return list(zip(self.keys[order].tolist(), self._counts[order].tolist(), strict=True))
 
+    def includes(self, other: Histogram) -> bool:
+        """Whether no count of `other` is higher than this histogram's."""
+        shared = np.isin(self.keys, other.keys, assume_unique=True)
+        return int(shared.sum()) == len(other) and bool(np.all(self._counts[shared] >= other._counts))
+
     def to_numpy(self) -> np.ndarray:
         """A count for every key of `key_range`, zeros included."""
         span = self.key_range

@@ -22,6 +22,8 @@ class SnapshotInfo:
     saturated               A counter has stopped at its highest value.
     memory_error            The memory has failed since the last init.
     first, last, min_count  The part that was read.
+    boot_id                 A random number that the core keeps until it is reset, when `run` and the other
+                            numbers start again. 0 if the core or the file is too old to have one.
     """
     name:          str
     time:          datetime
@@ -39,6 +41,7 @@ class SnapshotInfo:
     first:         int
     last:          int
     min_count:     int
+    boot_id:       int = 0
 
     @property
     def event_count(self) -> int:

@@ -76,7 +76,9 @@ def _from_fields(label: str, fields: Any) -> Saved:
     if not 1 <= version <= VERSION:
         raise UsageError(f"it has format version {version}, and this release reads up to {VERSION}; upgrade it")
     info   = None
-    wanted = dataclasses.fields(SnapshotInfo)
+    # A field with a default was added later, and older files lack it.
+    wanted = [field for field in dataclasses.fields(SnapshotInfo)
+        if field.default is dataclasses.MISSING or field.name in fields]
     if any(field.name in fields for field in wanted):
         info = SnapshotInfo(**{field.name: _field(fields, field.name, str(field.type)) for field in wanted})
         check_range("key_width",     info.key_width,     1, MAX_KEY_WIDTH)

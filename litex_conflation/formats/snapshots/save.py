@@ -67,4 +67,6 @@ def _header(histogram: Saveable) -> dict[str, Any]:
     header: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     if info := histogram.info:
         header |= dataclasses.asdict(info) | {"time": info.time.isoformat()}
+        if not info.boot_id:
+            del header["boot_id"]
     return header

@@ -65,4 +65,18 @@ static inline uint64_t ${name}_page_entry(const volatile void *core, uint32_t in
 	return planes[2] << (64 - ${NAME}_KEY_WIDTH) | low >> ${NAME}_KEY_WIDTH;
 }
 
+/* Adds an entry to a checksum that starts at 0. After the page's last entry, that must equal PAGE_CHECK. */
+static inline uint32_t ${name}_page_check(uint32_t check, uint32_t key, uint64_t count)
+{
+	const unsigned turn = ${NAME}_PAGE_ROTATION;
+	uint64_t low    = count << ${NAME}_KEY_WIDTH | key;
+	uint32_t middle = (uint32_t)(low >> 32), high = (uint32_t)(count >> (64 - ${NAME}_KEY_WIDTH));
+
+	check = ~check ^ (uint32_t)low;
+	check ^= (middle << turn | middle >> (32 - turn)) ^ (high << 2*turn | high >> (32 - 2*turn));
+	for (unsigned bit = 0; bit < 32; bit++)
+		check = check >> 1 ^ (check & 1 ? UINT32_C(0xedb88320) : 0);
+	return ~check;
+}
+
 #endif

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,26 +23,63 @@ _IDENTIFICATION = ("identity", "version", "config", "engine", "build", "event_cl
 _NUMBERS        = ("owner", "run", "interval", "serial", "snapshot_start", "snapshot_events", "snapshot_dropped")
 _CONTROL        = ("identity", "build", "status", "refused", *_NUMBERS)
 _SCAN           = ("scan_first", "scan_last", "scan_min")
+_SINCE_1_1      = ("page_check", "released_by", "boot_id")
 
 _FIRST_PAUSE   = 0.001
 _LONGEST_PAUSE = 0.1
 
+# Why a wait can be long, or endless. The user is told once a cause has cost `_NOTICEABLE` seconds.
+_STARVED    = "the source cannot wait, and its events leave the scan little of the memory's time"
+_STOPPED    = "the event clock has stopped, and a snapshot needs it"
+_NOTICEABLE = 2.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Poll(Control):
-    """The control registers, the three scan limits, and the fields of `page`, all from one burst."""
-    scan: tuple[int, ...]
-    page: dict[str, int]
+    """The control registers, the three scan limits, the fields of `page` and a few more, read by rising address.
+
+    The last three keep their defaults for a core whose registers are of version 1.0.
+    """
+    scan:        tuple[int, ...]
+    page:        dict[str, int]
+    clocks:      int        = 0
+    page_check:  int | None = None
+    released_by: int | None = None
+    boot_id:     int        = 0
+
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        """What describes a held snapshot, and stands still for as long."""
+        return (self.boot_id, self.run, self.interval, self.serial, self.snapshot_start, self.snapshot_events,
+            self.snapshot_dropped)
+
+    def agrees_with(self, other: Poll) -> bool:
+        """Whether both show the same snapshot, with the same owner and the same flags."""
+        return all(getattr(self, name) == getattr(other, name)
+            for name in ("numbers", "state", "owner", "snapshot_saturated", "memory_error"))
 
 
 class Core:
     """Access to the registers of the tracker `name`. Making one checks that `csr_map` fits the running design."""
-    def __init__(self, bus: Bus, csr_map: CSRMap, name: str | None, timeout: float | None) -> None:
+    def __init__(self, bus: Bus, csr_map: CSRMap, name: str | None, timeout: float | None,
+        notify: Callable[[str], None] | None = None) -> None:
         self.bus     = bus
         self.csr_map = csr_map
         self.name    = choose_tracker(csr_map, name)
         self.timeout = timeout
+        self._notify = notify or logging.getLogger("litex_conflation").warning
+        self._told: set[str] = set()
+        self.forget_delays()
         self._identify()
+
+    def forget_delays(self) -> None:
+        """Start afresh to add up what each cause of a long wait has cost, as for a new snapshot."""
+        self._delays = {_STARVED: 0.0, _STOPPED: 0.0}
+
+    @property
+    def has_version_1_1(self) -> bool:
+        """Whether the core has `page_check`, `released_by` and `boot_id`, and takes RELEASE in FREEZING."""
+        return self.config.version >= (1, 1)
 
     def _identify(self) -> None:
         origin = self.csr_map.origin
@@ -50,14 +88,16 @@ class Core:
         if (identity := self._read("identity")["identity"]) != protocol.IDENTITY:
             raise BuildMismatchError(
                 f"there is no tracker where {origin} puts '{self.name}' (it reads {identity:#010x}); {advice}")
-        found   = self._read(*_IDENTIFICATION)
+        found   = self._read_twice(*_IDENTIFICATION)
         version = protocol.unpack("version", found["version"])
         if version["major"] != protocol.VERSION_MAJOR:
             raise BuildMismatchError(f"the core has version {version['major']}.{version['minor']} of the registers, "
                 f"and this driver knows version {protocol.VERSION_MAJOR}; install the release that built the core")
         self.build        = found["build"]
         self.page_address = found["page_address"]
+        # `build` is only a checksum of the parameters, and stays the same from one release to the next.
         if (self.csr_map.constants.get(f"{self.name}_build_id") != self.build
+            or version["minor"] >= 1 and f"{self.name}_boot_id" not in self.csr_map.registers
             or self.csr_map.regions.get(f"{self.name}_page", self.page_address) != self.page_address):
             raise BuildMismatchError(f"{origin} is from another build than the running '{self.name}'; {advice}")
         config = protocol.unpack("config", found["config"])
@@ -70,11 +110,21 @@ class Core:
             backpressure   = bool(config["backpressure"]),
             engine         = dict(enumerate(protocol.ENGINES)).get(engine["kind"], f"kind {engine['kind']}"),
             depth          = engine["depth"],
-            event_clk_freq = found["event_clk_freq"])
+            event_clk_freq = found["event_clk_freq"],
+            has_cpu        = "config_cpu_type_none" not in self.csr_map.constants)
 
     def _read(self, *registers: str) -> dict[str, int]:
         values = self.csr_map.read_together(self.bus, [f"{self.name}_{register}" for register in registers])
         return dict(zip(registers, values.values(), strict=True))
+
+    def _read_twice(self, *registers: str) -> dict[str, int]:
+        """Read constants until two readings agree. Over UDP, any word may be the late reply to another request."""
+        values = self._read(*registers)
+        for _ in range(ATTEMPTS):
+            earlier, values = values, self._read(*registers)
+            if values == earlier:
+                return values
+        raise LinkError(f"the constant registers of '{self.name}' read differently each time; the link is faulty")
 
     def _read_checked(self, *registers: str) -> dict[str, int]:
         """Read the control registers and these. Try again on all ones, which is how a bus time-out reads."""
@@ -82,15 +132,25 @@ class Core:
             values = self._read(*_CONTROL, *registers)
             known  = values["identity"] == protocol.IDENTITY and values["build"] == self.build
             upper  = [values[name] >> 32 for name in values if name != "scan_min"]
-            words  = [values.get(name) for name in ("status", "refused", "owner", "run", "page", *LOG_REGISTERS)]
+            words  = [values.get(name) for name in
+                ("status", "refused", "owner", "run", "page", "released_by", "boot_id", *LOG_REGISTERS)]
             if known and 0xffffffff not in upper + words and values["status"] & 7 <= max(State):
                 return values
         raise LinkError(f"'{self.name}' no longer answers: the bus timed out, or another design was loaded")
 
     def poll(self) -> Poll:
-        values = self._read_checked(*_SCAN, "page")
-        return Poll(**_control(values), scan=tuple(values[name] for name in _SCAN),
+        extras = ("clocks", *(_SINCE_1_1 if self.has_version_1_1 else ()))
+        values = self._read_checked(*_SCAN, "page", *extras)
+        return Poll(**_control(values, *extras), scan=tuple(values[name] for name in _SCAN),
             page=protocol.unpack("page", values["page"]))
+
+    def confirm(self, poll: Poll) -> Poll:
+        """Poll again until two in a row agree, so that nothing is concluded from one wrong word."""
+        for _ in range(4*ATTEMPTS):
+            earlier, poll = poll, self.poll()
+            if poll.agrees_with(earlier):
+                return poll
+        raise LinkError(f"the registers of '{self.name}' do not settle; the link is faulty, or other readers are busy")
 
     def status(self) -> Status:
         # A count's two words are read at different times, upper word first. If the upper word is still the
@@ -117,13 +177,25 @@ class Core:
         """Poll until `done`. The time-out counts the bus's pauses and not real time, so it suits a simulation too."""
         timeout = None if self.timeout is None else min(self.timeout, limit or self.timeout)
         waited  = 0.0
+        earlier = None
         while not done(poll := self.poll()):
+            stopped = earlier and earlier.state == poll.state == State.FREEZING and earlier.clocks == poll.clocks
+            cause   = _STARVED if poll.scan_yields else _STOPPED if stopped else ""
             if timeout is not None and waited >= timeout:
-                raise CoreError(f"gave up after {timeout:g} s of waiting for {what}")
+                raise CoreError(f"gave up after {timeout:g} s of waiting for {what}" + (cause and f": {cause}"))
             pause = min(max(waited/4, _FIRST_PAUSE), _LONGEST_PAUSE)
+            if cause:
+                self._note_delay(cause, pause)
             self.bus.pause(pause)
             waited += pause
+            earlier = poll
         return poll
+
+    def _note_delay(self, cause: str, seconds: float) -> None:
+        self._delays[cause] += seconds
+        if self._delays[cause] >= _NOTICEABLE and cause not in self._told:
+            self._told.add(cause)
+            self._notify(f"waiting: {cause}")
 
     def retry(self, attempt: int, command: Command, poll: Poll) -> None:
         """Pause before a command is sent again, or give up after the last attempt."""

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import operator
+import zlib
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timezone
 from pathlib import Path
@@ -54,7 +55,8 @@ class Snapshot:
             memory_error  = poll.memory_error,
             first         = 0,
             last          = 2**core.config.key_width - 1,
-            min_count     = 1)
+            min_count     = 1,
+            boot_id       = poll.boot_id)
 
     def read(self, *, first: int = 0, last: int | None = None, min_count: int = 1) -> Histogram:
         """The counters from key `first` to key `last`, inclusive, that have reached `min_count`."""
@@ -88,7 +90,7 @@ class Snapshot:
         return best
 
     def _pages(self, first: int, last: int, min_count: int) -> Iterator[Page]:
-        complete = self.info.complete
+        complete = (first, last, min_count) == (0, 2**self.info.key_width - 1, 1)
         total    = 0
         more     = min_count < 2**self.info.counter_width
         while more and first <= last:
@@ -117,11 +119,12 @@ class Snapshot:
                 after  = self._check(core.poll())
                 if (after.page, after.scan) == (before.page, scan):
                     keys, counts = _decode(planes, self.info.key_width)
-                    if _plausible(keys, counts, scan, self.info.counter_width, before.page["more"]):
+                    intact       = after.page_check is None or after.page_check == _checksum(planes)
+                    if intact and _plausible(keys, counts, scan, self.info.counter_width, before.page["more"]):
                         return keys, counts, bool(before.page["more"])
                     if attempt == ATTEMPTS:
-                        raise LinkError("the page holds keys or counts that the scan cannot have found; "
-                            "the link is faulty or cannot reach it")
+                        raise LinkError(f"the page at {core.page_address:#x} did not read back as the scan left it, "
+                            f"in {ATTEMPTS} attempts; the link is faulty or cannot reach it")
             core.retry(attempt, Command.SCAN, self._poll)
         raise AssertionError("the last retry raises")
 
@@ -140,12 +143,13 @@ class Snapshot:
 
     def _check(self, poll: Poll) -> Poll:
         """Make sure that this is still our snapshot, and note the flags."""
+        if not poll.agrees_with(self._poll):
+            poll = self._core.confirm(poll)
         if poll.owner != self._token or poll.state != State.HELD:
             raise BusyError(f"busy: {poll.holder} took the snapshot over" if poll.held and poll.owner else
                 "busy: the snapshot is no longer held; it was released, or the core was reset")
         info = self.info
-        if (poll.run, poll.interval, poll.serial, poll.snapshot_start, poll.snapshot_events) != (
-            info.run, info.interval, info.serial, info.start, info.events):
+        if poll.numbers != self._poll.numbers:
             raise LinkError("the registers of the held snapshot changed; the link is faulty")
         if poll.snapshot_saturated > info.saturated or poll.memory_error > info.memory_error:
             self.info = dataclasses.replace(info,
@@ -176,6 +180,12 @@ def check_selection(key_width: int, first: int, last: int | None, min_count: int
     if first > last:
         raise UsageError(f"the first key, {first}, is above the last, {last}")
     return first, last, max(min_count, 1)
+
+
+def _checksum(planes: np.ndarray) -> int:
+    """What `page_check` is for a page with these words."""
+    turned = planes << (protocol.PAGE_ROTATION*np.arange(len(planes), dtype=np.uint64))[:, None]
+    return zlib.crc32(np.bitwise_xor.reduce(turned | turned >> np.uint64(32)).astype("<u4").tobytes())
 
 
 def _decode(planes: np.ndarray, key_width: int) -> Page:

@@ -11,7 +11,10 @@ from litex_conflation.protocol import Refusal, State
 
 @dataclass(frozen=True, kw_only=True)
 class CoreConfig:
-    """How the core was built. `version` is the register map's; `depth` is the queue's, in slots, or 0."""
+    """How the core was built. `version` is the register map's; `depth` is the queue's, in slots, or 0.
+
+    `has_cpu` is about the SoC around it.
+    """
     version:        tuple[int, int]
     key_width:      int
     weight_width:   int
@@ -20,6 +23,13 @@ class CoreConfig:
     engine:         str
     depth:          int
     event_clk_freq: int
+    has_cpu:        bool = True
+
+    @property
+    def calibration_advice(self) -> str:
+        """What to do about a memory that is not ready."""
+        return "has the BIOS calibrated it?" if self.has_cpu else ("the SoC has no CPU to calibrate it, so add one, "
+            "or do that from the host (see docs/without_cpu.md)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +49,7 @@ class Control:
     snapshot_start:     int
     snapshot_events:    int
     snapshot_dropped:   int
+    scan_yields:        bool = False
 
     @property
     def held(self) -> bool:

@@ -7,17 +7,18 @@ from __future__ import annotations
 
 import contextlib
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from litex_conflation import protocol
 from litex_conflation.common import ConflationError
+from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.text.source import FilePath
 from litex_conflation.host.driver.csrmap import CSRMap
 from litex_conflation.host.driver.registers import Core, Poll, choose_tracker
 from litex_conflation.host.driver.snapshot import Snapshot
 from litex_conflation.host.driver.status import CoreConfig, Status
 from litex_conflation.host.errors import BusyError, CoreError
-from litex_conflation.host.links.bus import LINK_TIMEOUT, Bus, RemoteBus
+from litex_conflation.host.links.bus import LINK_TIMEOUT, MAX_BURST, Bus, RemoteBus
 from litex_conflation.protocol import Command, State
 
 CORE_TIMEOUT = 3600.0 # A simulation takes many minutes over a large table.
@@ -33,10 +34,11 @@ class TrackerDriver:
     name     Which tracker, if the SoC has several.
     timeout  Seconds to wait for an init, a snapshot or one scan. None waits for ever. A dead link is
              noticed by the bus, and much sooner.
+    notify   Is told why, if a wait is long because of the stream or its clock. By default that is a logged warning.
     """
     def __init__(self, bus: Bus, csr_map: CSRMap, *, name: str | None = None,
-        timeout: float | None = CORE_TIMEOUT) -> None:
-        self._core   = Core(bus, csr_map, name, timeout)
+        timeout: float | None = CORE_TIMEOUT, notify: Callable[[str], None] | None = None) -> None:
+        self._core   = Core(bus, csr_map, name, timeout, notify)
         self.bus     = bus
         self.csr_map = csr_map
         self.name:   str        = self._core.name
@@ -48,7 +50,7 @@ class TrackerDriver:
     def init(self, *, take_over: bool = False) -> None:
         """Zero every counter, and return once the core counts. A held snapshot needs `take_over`."""
         core, token = self._core, _new_token()
-        core.wait(lambda poll: poll.memory_ready, "the memory to be ready; has the BIOS calibrated it?",
+        core.wait(lambda poll: poll.memory_ready, f"the memory to be ready; {self.config.calibration_advice}",
             limit=_CALIBRATION_TIMEOUT)
         poll = self._settle()
         run, attempt = poll.run, 0
@@ -57,7 +59,8 @@ class TrackerDriver:
                 core.retry(attempt, Command.INIT, poll)
             attempt += 1
             if poll.held:
-                self._acquire(token, take_over)
+                self._own(token, take_over)
+                self._await_held(token)
             core.command(Command.INIT, token)
             poll = self._settle()
         self._settle() # Once more: the burst that saw the new run number may have read the state before the INIT.
@@ -72,41 +75,52 @@ class TrackerDriver:
                    as it is. Without this, that is a `BusyError`.
         """
         token = _new_token()
+        self._core.forget_delays()
         try:
-            snapshot = Snapshot(self._core, token, self._acquire(token, take_over))
+            self._own(token, take_over)
+            snapshot = Snapshot(self._core, token, self._await_held(token))
             yield snapshot
-            self._release(token, snapshot if clear else None)
+            self._release(token, snapshot.info if clear else None)
         except BaseException:
             with contextlib.suppress(ConflationError): # The first failure is the one to report.
                 self._release(token, limit=_CLEAN_UP_TIMEOUT)
             raise
 
     def release(self) -> bool:
-        """Release the held snapshot, whoever owns it, and keep its counts. Returns False if none is held."""
+        """Give the snapshot up, whoever owns it, and keep its counts. Returns False if there is none."""
         if not self._core.poll().held:
             return False
-        with self.snapshot(take_over=True):
-            return True
+        self._own(token := _new_token(), take_over=True)
+        self._release(token)
+        return True
 
     def _settle(self) -> Poll:
         return self._core.wait(lambda poll: poll.state not in _TRANSIENT_STATES,
             "the core to end its init or release")
 
-    def _acquire(self, token: int, take_over: bool) -> Poll:
-        """Take or adopt a snapshot for `token`, and return the registers once it is held."""
-        core, attempt = self._core, 0
+    def _await_held(self, token: int) -> Poll:
+        """Return the registers once the snapshot of `token` is held."""
+        core = self._core
         while True:
-            poll = self._settle()
-            if poll.owner == token:
-                core.wait(lambda poll: poll.owner != token or poll.state == State.HELD and not poll.page["busy"],
-                    "the snapshot's last events to reach the memory")
-                # Poll again. A burst is not atomic, so only one that starts after HELD has final values.
-                if (poll := core.poll()).owner == token and poll.state == State.HELD:
-                    return poll
+            poll = core.wait(lambda poll: poll.owner != token or poll.state == State.HELD and not poll.page["busy"],
+                "the snapshot's last events to reach the memory")
+            # A poll is not atomic, so only one that starts after HELD has final values.
+            poll = core.confirm(poll)
+            if poll.owner != token:
                 raise BusyError("busy: another reader took the snapshot over")
+            if poll.state == State.HELD:
+                return poll
+
+    def _own(self, token: int, take_over: bool) -> None:
+        """Take or adopt a snapshot for `token`."""
+        core, attempt = self._core, 0
+        while (poll := self._settle()).owner != token:
+            is_refused = poll.state == State.UNINITIALISED or poll.owner and not take_over
+            if is_refused and not poll.agrees_with(core.confirm(poll)):
+                continue
             if poll.state == State.UNINITIALISED:
                 raise CoreError("the core is not initialised; run `litex_conflation init`" if poll.memory_ready
-                    else "the core is not counting: its memory is not ready; has the BIOS calibrated it?")
+                    else f"the core is not counting: its memory is not ready; {self.config.calibration_advice}")
             if poll.owner and not take_over:
                 raise BusyError(f"busy: {poll.holder} holds a snapshot; try again, or if it is not being read, "
                     "use --take-over or `litex_conflation release`")
@@ -118,25 +132,40 @@ class TrackerDriver:
             attempt += 1
             core.command(command, token)
 
-    def _release(self, token: int, clearing: Snapshot | None = None, *, limit: float | None = None) -> None:
+    def _release(self, token: int, clearing: SnapshotInfo | None = None, *, limit: float | None = None) -> None:
         """Release the snapshot if `token` still owns it. With `clearing`, clear it, and check that this happened."""
         core, attempt = self._core, 0
-        command = Command.CLEAR if clearing else Command.RELEASE
+        releasable    = (State.FREEZING, State.HELD) if core.has_version_1_1 else (State.HELD,)
         while True:
-            poll = core.wait(lambda poll: poll.owner != token or poll.state == State.HELD, "the snapshot's release",
+            poll = core.wait(lambda poll: poll.owner != token or poll.state in releasable, "the snapshot's release",
                 limit=limit)
-            if poll.owner != token:
+            if poll.owner != token and (attempt or (poll := core.confirm(poll)).owner != token):
                 break
+            # If the link has repeated a TAKE, this token can own a later snapshot, which nobody has saved.
+            is_saved = clearing and poll.state == State.HELD and (
+                (poll.boot_id, poll.run, poll.serial) == (clearing.boot_id, clearing.run, clearing.serial))
+            command  = Command.CLEAR if is_saved else Command.RELEASE
             if attempt:
                 core.retry(attempt, command, poll)
             attempt += 1
             core.command(command, token)
-        if clearing:
-            info, poll = clearing.info, core.poll()
-            exactly = poll.interval == info.interval + 1 and poll.snapshot_start == info.events
-            if not (attempt and poll.run == info.run and (exactly or poll.interval > info.interval + 1)):
-                raise BusyError(f"busy: the snapshot was taken over, or the core reset, before it was cleared; "
-                    f"interval {info.interval} of run {info.run} may be read again")
+        if clearing and not (attempt and self._was_cleared(clearing, token)):
+            raise BusyError(f"busy: the snapshot was taken over, or the core reset, before it was cleared; "
+                f"interval {clearing.interval} of run {clearing.run} may be read again")
+
+    def _was_cleared(self, info: SnapshotInfo, token: int) -> bool:
+        """Whether the CLEAR that `token` has sent took effect. Other readers may have been at work since."""
+        def shows_a_rival(poll: Poll) -> bool:
+            is_last_release = poll.serial == info.serial + 1 and poll.state != State.RELEASING
+            return is_last_release and poll.released_by not in (None, token)
+
+        poll = self._core.poll()
+        # Look twice, in case the next snapshot was released in the middle of the first poll.
+        if (poll.boot_id, poll.run) != (info.boot_id, info.run) or (
+            shows_a_rival(poll) and shows_a_rival(self._core.poll())):
+            return False
+        exactly = poll.interval == info.interval + 1 and poll.snapshot_start == info.events
+        return exactly or poll.interval > info.interval + 1
 
 
 def _new_token() -> int:
@@ -144,16 +173,23 @@ def _new_token() -> int:
     return protocol.TOKEN_HOST + secrets.randbelow(2**28 - protocol.TOKEN_HOST)
 
 
-def open_bus(csr_map: CSRMap, *, host: str, port: int, timeout: float | None) -> RemoteBus:
-    width = 64 if csr_map.constants.get("config_bus_address_width") == 64 else 32
-    return RemoteBus(host=host, port=port, timeout=timeout, address_width=width, csr_base=csr_map.regions.get("csr", 0))
+def open_bus(csr_map: CSRMap, *, host: str, port: int, timeout: float | None, burst: int | None = None) -> RemoteBus:
+    constants = csr_map.constants
+    if burst is None and constants.get("config_platform_name") == "sim":
+        burst = MAX_BURST # A simulated bridge times out in simulated time, which the host's clock cannot measure.
+    return RemoteBus(host=host, port=port, timeout=timeout, burst=burst,
+        address_width = 64 if constants.get("config_bus_address_width") == 64 else 32,
+        csr_base      = csr_map.regions.get("csr", 0),
+        bar0_size     = next((size for name, size in constants.items()
+            if name.endswith("_page_bar0_size") and isinstance(size, int)), None))
 
 
 @contextlib.contextmanager
 def connect(*, host: str = "localhost", port: int = 1234, csr_csv: FilePath = "csr.csv", name: str | None = None,
-    link_timeout: float | None = LINK_TIMEOUT, timeout: float | None = CORE_TIMEOUT) -> Iterator[TrackerDriver]:
-    """A driver through litex_server. `link_timeout` is for one reply; `timeout` is the driver's."""
+    link_timeout: float | None = LINK_TIMEOUT, timeout: float | None = CORE_TIMEOUT, burst: int | None = None,
+    notify: Callable[[str], None] | None = None) -> Iterator[TrackerDriver]:
+    """A driver through litex_server. `link_timeout` and `burst` are for the `RemoteBus`, the rest for the driver."""
     csr_map = CSRMap.load(csr_csv)
     name    = choose_tracker(csr_map, name)
-    with open_bus(csr_map, host=host, port=port, timeout=link_timeout) as bus:
-        yield TrackerDriver(bus, csr_map, name=name, timeout=timeout)
+    with open_bus(csr_map, host=host, port=port, timeout=link_timeout, burst=burst) as bus:
+        yield TrackerDriver(bus, csr_map, name=name, timeout=timeout, notify=notify)

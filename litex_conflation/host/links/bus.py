@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, Protocol
 
 from litex_conflation.common import check_range
 from litex_conflation.host.errors import LinkError
+from litex_conflation.host.links.bursts import BurstSizer
 
 if TYPE_CHECKING:
     from litex_conflation.host.links.client import StrictClient
 
 LINK_TIMEOUT = 10.0
 
-_BURST = 255 # The most words in one Etherbone record.
+MAX_BURST = 255 # The most words in one Etherbone record.
+
+_BURST = 4 # Words that any serial link can be asked for. At 2400 baud they take 92 ms, of UARTBone's 100.
 
 # In the litex_server of LiteX 2024.12, a waiting client checks the lock only every 10 ms. So a client that
 # never pauses would shut the others out until they time out. Rest for a little longer than that after each turn.
@@ -47,22 +50,30 @@ class RemoteBus:
 
     timeout        Seconds to wait for one reply. None waits for ever.
     address_width  Bits of a bus address, as given to litex_server.
-    csr_base       Where the CSRs start. Over PCIe, addresses are relative to it.
+    csr_base       Where the CSRs start. PCIe reaches only BAR0, which starts there too.
+    bar0_size      Bytes of BAR0, if that is known.
+    burst          The most words to read at once. By default a serial or JTAG link is timed, and gets as many
+                   as it can send before its bridge times out. Any other gets `MAX_BURST`.
 
     `round_trips` and `words_read` count what reading has cost so far.
     """
     def __init__(self, *, host: str = "localhost", port: int = 1234, timeout: float | None = LINK_TIMEOUT,
-        address_width: int = 32, csr_base: int = 0) -> None:
+        address_width: int = 32, csr_base: int = 0, bar0_size: int | None = None, burst: int | None = None) -> None:
         from litex_conflation.host.links.client import StrictClient  # Imported late: it loads Migen, which is slow.
         check_range("port", port, 1, 65535)
+        if burst is not None:
+            check_range("the words of a burst", burst, 1, MAX_BURST)
         self.round_trips = 0
         self.words_read  = 0
         self._server     = f"litex_server at {host}:{port}"
         self._client     = StrictClient(host, port, timeout=timeout, address_width=address_width, csr_base=csr_base)
         self._failure: str | None = None
         self._turn_start = self._last_access = time.monotonic()
-        with self._access():
-            pass
+        with self._access() as client:
+            link = client.link
+        self._burst = burst or MAX_BURST
+        self._sizer = BurstSizer(least=_BURST, most=MAX_BURST) if link == "CommUART" and not burst else None
+        self._bar0  = range(csr_base, csr_base + (bar0_size or 2**64)) if link == "CommPCIe" else None
 
     def __enter__(self) -> RemoteBus:
         return self
@@ -77,25 +88,35 @@ class RemoteBus:
     def read(self, address: int, length: int) -> list[int]:
         # Send one request at a time. If this process died with two outstanding, the server would fail to
         # send the second reply while it holds its lock, and would never answer any client again.
+        self._check_reach(address, length)
         words: list[int] = []
-        for offset in range(0, length, _BURST):
-            size = min(_BURST, length - offset)
+        while len(words) < length:
+            size = min(self._sizer.limit if self._sizer else self._burst, length - len(words))
             with self._access() as client:
-                burst = client.read(address + 4*offset, size)
+                start = time.monotonic()
+                burst = client.read(address + 4*len(words), size)
                 if len(burst) != size:
                     raise ConnectionError(f"it sent {len(burst)} words for {size}")
+            if self._sizer:
+                self._sizer.record(size, time.monotonic() - start)
             words            += burst
             self.round_trips += 1
             self.words_read  += size
         return words
 
     def write(self, address: int, words: Sequence[int]) -> None:
-        for offset in range(0, len(words), _BURST):
+        self._check_reach(address, len(words))
+        for offset in range(0, len(words), MAX_BURST): # litex_server cuts them shorter for a serial link.
             with self._access() as client:
-                client.write(address + 4*offset, [int(word) for word in words[offset:offset + _BURST]])
+                client.write(address + 4*offset, [int(word) for word in words[offset:offset + MAX_BURST]])
 
     def pause(self, seconds: float) -> None:
         time.sleep(seconds)
+
+    def _check_reach(self, address: int, length: int) -> None:
+        if self._bar0 is not None and not self._bar0.start <= address <= self._bar0.stop - 4*length:
+            raise LinkError(f"PCIe cannot reach {address:#x}, which is outside BAR0; rebuild with the tracker's page "
+                f"just above the CSRs at {self._bar0.start:#x}, and with a BAR0 that covers it")
 
     @contextlib.contextmanager
     def _access(self) -> Iterator[StrictClient]:

@@ -23,6 +23,7 @@ class StrictClient(RemoteClient):
         self.base_address          = 0
         self.debug                 = False
         self.binded                = False
+        self.link                  = "" # The server's class for its link to the board, as in "CommUART".
 
     def open(self) -> None:
         if self.binded:
@@ -34,7 +35,8 @@ class StrictClient(RemoteClient):
         greeting = self.socket.recv(128) # The link's class, the server's address and its port.
         if not greeting.rpartition(b":")[2].isdigit():
             raise ConnectionError("something else answers there")
-        if b"CommPCIe" in greeting:
+        self.link = greeting.partition(b":")[0].decode(errors="replace")
+        if self.link == "CommPCIe":
             self.base_address = -self.csr_base
 
     def receive_packet(self, connection: socket.socket, addr_size: int) -> Any:

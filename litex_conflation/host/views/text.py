@@ -86,12 +86,12 @@ def status_faults(status: Status, config: CoreConfig) -> list[str]:
     return [fault.replace("the counts", "the counts since init") for fault in faults]
 
 
-def describe_state(status: Status) -> str:
+def describe_state(status: Status, config: CoreConfig | None = None) -> str:
     if status.held:
         return f"counting; {status.holder} holds snapshot {status.serial}"
     if status.state == State.UNINITIALISED:
         return "not initialised: " + ("run `litex_conflation init`" if status.memory_ready else
-            "the memory is not ready, until the BIOS has calibrated it")
+            "the memory is not ready" + (f"; {config.calibration_advice}" if config else ""))
     return "initialising" if status.state == State.INITIALISING else "counting"
 
 
@@ -101,8 +101,12 @@ def status_rows(status: Status, before: Status, config: CoreConfig) -> list[tupl
     `before` is a reading from a moment ago, which gives the present rate and what limits it. If no event
     has come since then, the limit is judged over the whole time since init.
     """
-    state   = describe_state(status)
+    state   = describe_state(status, config)
     cleared = f", of which {status.snapshot_start:,} were cleared" if status.snapshot_start else ""
+    if status.state in (State.COUNTING, State.FREEZING, State.HELD) and 0 < before.clocks == status.clocks:
+        state += "\nthe event clock has stopped, and no new snapshot can be held until it runs"
+    if status.scan_yields:
+        state += "\nits scan is waiting, because the source cannot wait and needs the memory"
     if status.held:
         state += "\nif nobody is reading it, use `snapshot --take-over` or `release`"
     rows = [

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from litex_conflation.formats.snapshots.info import SnapshotInfo
-from litex_conflation.formats.snapshots.log import SnapshotLog
+from litex_conflation.formats.snapshots.log import OvertakenError, SnapshotLog
 from litex_conflation.host.driver import TrackerDriver
 from litex_conflation.host.driver.snapshot import Snapshot
 from litex_conflation.host.errors import BusyError
@@ -79,7 +79,7 @@ class Watcher:
                     self._best = snapshot.top(self._count, min_count=self._threshold(snapshot))
                     self._note = ""
                 self._info = snapshot.info
-        except BusyError as error:
+        except (BusyError, OvertakenError) as error:
             self._note = str(error)
             return False
         return True
@@ -98,7 +98,7 @@ class Watcher:
         status, config, change = self._status, self._tracker.config, self._change
         facts = Table.grid(padding=(0, 2))
         facts.add_column(style="dim", no_wrap=True)
-        facts.add_row("state",  Text(f"{describe_state(status)}, at {datetime.now():%H:%M:%S}"))
+        facts.add_row("state",  Text(f"{describe_state(status, config)}, at {datetime.now():%H:%M:%S}"))
         facts.add_row("events", f"{status.events:,}")
         if self._rates:
             rate = Text(f"{metric(self._rates[-1])} events/s".ljust(18))
