@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from litex.soc.cores.cpu import CPUNone
 from litex.soc.integration.soc import LiteXSoC, SoCRegion
 from litex.soc.interconnect import stream
 
@@ -25,6 +26,7 @@ from litex_conflation.protocol import PAGE_BYTES
 from litex_conflation.queue.planner import plan_dsp_budget, plan_queue, plan_schedule
 from litex_conflation.table.counter import table_bytes
 from litex_conflation.tracker import Tracker
+from litex_conflation.tracker.placement import PCIeCheck, page_origin
 
 # The gap to plan for, in system clocks: from a counter's read until its write is safe. LiteDRAM's figure
 # is generous, so that enough updates are in flight to keep all its banks busy.
@@ -35,10 +37,12 @@ ENGINES: dict[str, EngineClass] = {"conflation": ConflationEngine, "log": LogEng
 
 __all__ = ["add_tracker"]
 
+_logger = logging.getLogger("litex_conflation")
+
 
 def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[[Config], MemoryPort] | None = None,
     clock_domain: str = "sys", event_clk_freq: float | None = None, with_backpressure: bool = True,
-    auto_init: bool = True, origin: int | None = None, size: int | None = None,
+    auto_init: bool = True, origin: int | None = None, size: int | None = None, with_masks: bool | None = None,
     engine: str | EngineClass = ConflationEngine, **config: Any) -> stream.Endpoint:
     """Add `soc.<name>`, with its memory, CSRs, page and interrupt, and return its event sink.
 
@@ -49,6 +53,7 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     auto_init          Start counting as soon as the memory is ready, without an INIT command.
     origin, size       The place of the table, and of any log, in LiteDRAM, in bytes from the DRAM's start.
                        By default the top, and `main_ram` shrinks to make room.
+    with_masks         Whether LiteDRAM can write part of a word. By default its pads and its PHY are asked.
     engine             "conflation", "log", or a subclass of `Engine`.
     config             Fields of `Config`, or for the log engine of `LogConfig`. Those that are left out
                        are chosen to suit the memory, the clocks and the device.
@@ -77,6 +82,8 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
         raise UsageError("the SoC has no LiteDRAM core; call add_sdram first, or use memory='onchip'")
     if memory != "litedram" and (origin, size) != (None, None):
         raise UsageError("origin and size place a table in LiteDRAM, and mean nothing for this memory")
+    if with_masks is not None and (memory != "litedram" or not isinstance(with_masks, bool)):
+        raise UsageError(f"with_masks is True or False for LiteDRAM, and nothing else; not {with_masks!r} here")
     for parameter, value in (("origin", origin), ("size", size)):
         if value is not None:
             check_range(parameter, value, 0, 2**64)
@@ -86,7 +93,8 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
         raise UsageError(f"engine must be one of {', '.join(ENGINE_NAMES)}, or a class, not {engine!r}")
 
     has_log = isinstance(engine, type) and issubclass(engine, LogEngine)
-    chosen  = _choose_config(soc, memory, event_clk_freq, size, config, has_log=has_log)
+    masks   = memory == "litedram" and (has_data_masks(soc.platform, soc=soc) if with_masks is None else with_masks)
+    chosen  = _choose_config(soc, memory, event_clk_freq, size, config, has_log=has_log, with_masks=masks)
     if callable(memory):
         port = memory(chosen)
         if not isinstance(port, MemoryPort):
@@ -94,38 +102,27 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     elif memory == "onchip":
         port = OnChipMemory(chosen)
     else:
-        offset = reserve(soc, name, _dram_bytes(soc, chosen), origin=origin, size=size, with_log=has_log)
-        port   = _litedram_port(soc, chosen, offset)
+        offset = reserve(soc, name, _dram_bytes(soc, chosen, masks), origin=origin, size=size, with_log=has_log)
+        port   = _litedram_port(soc, chosen, offset, masks)
+        _warn_if_nothing_calibrates(soc, name)
 
     tracker = Tracker(chosen, port, event_clk_freq=event_clk_freq, clock_domain=clock_domain,
         with_backpressure=with_backpressure, auto_init=auto_init, name=name, engine=engine)
     soc.add_module(name=f"{name}_memory", module=port)
     soc.add_module(name=name, module=tracker)
     page = f"{name}_page"
-    soc.bus.add_slave(page, tracker.bus, SoCRegion(origin=_page_origin(soc, page), size=PAGE_BYTES, cached=False))
+    soc.bus.add_slave(page, tracker.bus, SoCRegion(origin=page_origin(soc, page), size=PAGE_BYTES, cached=False))
+    soc.submodules += PCIeCheck(soc, page)
     soc.comb += tracker.page_address.eq(soc.bus.regions[page].origin)
     if soc.irq.enabled:
         soc.irq.add(name, use_loc_if_exists=True)
     return tracker.sink
 
 
-def _page_origin(soc: LiteXSoC, page: str) -> int:
-    """The first free place in an uncached region.
-
-    LiteX's own allocator cannot be used. It would offer the place of the CSRs, whose region it adds last of all.
-    """
-    if page in soc.mem_map:
-        return soc.mem_map[page]
-    taken = [(region.origin, region.size_pow2) for region in soc.bus.regions.values()]
-    taken.append((soc.mem_map["csr"], 4*2**soc.csr.address_width))
-    for window in soc.bus.io_regions.values():
-        origin = window.origin
-        for start, size in sorted(taken):
-            if start < origin + PAGE_BYTES and origin < start + size:
-                origin = -(-(start + size)//PAGE_BYTES)*PAGE_BYTES
-        if origin + PAGE_BYTES <= window.origin + window.size:
-            return origin
-    raise UsageError(f"the SoC's uncached regions have no room for {page}; place it with soc.mem_map[{page!r}]")
+def _warn_if_nothing_calibrates(soc: LiteXSoC, name: str) -> None:
+    if isinstance(getattr(soc, "cpu", None), CPUNone | None) and not getattr(soc, "calibrates_dram", False):
+        _logger.warning(f"The SoC has no CPU, so no BIOS will calibrate the DRAM, and {name} will wait for that. "
+            "Add a CPU, calibrate it from the host, or use memory='onchip': see docs/without_cpu.md.")
 
 
 def memory_defaults(memory: str, *, clk_freq: float, event_clk_freq: float) -> dict[str, Any]:
@@ -134,8 +131,7 @@ def memory_defaults(memory: str, *, clk_freq: float, event_clk_freq: float) -> d
     return {"schedule": schedule} | ({"key_width": _ON_CHIP_KEY_WIDTH} if memory == "onchip" else {})
 
 
-def _litedram_port(soc: LiteXSoC, config: Config, offset: int) -> MemoryPort:
-    with_masks = has_data_masks(soc.platform)
+def _litedram_port(soc: LiteXSoC, config: Config, offset: int, with_masks: bool) -> MemoryPort:
     if not isinstance(config, LogConfig):
         return LiteDRAMMemory(config, soc.sdram, offset=offset, with_masks=with_masks)
     # Several sorters need nearly all that the DRAM can give. For one, a smaller back end is enough.
@@ -143,9 +139,9 @@ def _litedram_port(soc: LiteXSoC, config: Config, offset: int) -> MemoryPort:
     return LiteDRAMBurstMemory(config, soc.sdram, offset=offset, with_masks=with_masks, ports=ports, depth=depth)
 
 
-def _dram_bytes(soc: LiteXSoC, config: Config) -> int:
+def _dram_bytes(soc: LiteXSoC, config: Config, with_masks: bool) -> int:
     word_width = Geometry(soc.sdram).width
-    table      = table_bytes(config, 1 if has_data_masks(soc.platform) else word_width)
+    table      = table_bytes(config, 1 if with_masks else word_width)
     return max(table, 2*word_width//8) + config.region.bulk_bytes # A port gives a table at least two words.
 
 
@@ -156,7 +152,7 @@ def _dsp_matchers(config: Config) -> int:
 
 
 def _choose_config(soc: LiteXSoC, memory: object, event_clk_freq: float, size: int | None,
-    given: dict[str, Any], *, has_log: bool) -> Config:
+    given: dict[str, Any], *, has_log: bool, with_masks: bool) -> Config:
     fields = [field.name for field in dataclasses.fields(LogConfig)]
     if unknown := [name for name in given if name not in fields]:
         raise UsageError(f"add_tracker has no parameter {unknown[0]!r}; the core's are {', '.join(fields)}")
@@ -169,10 +165,10 @@ def _choose_config(soc: LiteXSoC, memory: object, event_clk_freq: float, size: i
     if memory != "litedram":
         return config
     if "key_width" not in given:
-        while config.key_width > 1 and _dram_bytes(soc, config) > (size or comfortable_size(soc)):
+        while config.key_width > 1 and _dram_bytes(soc, config, with_masks) > (size or comfortable_size(soc)):
             config = dataclasses.replace(config, key_width=config.key_width - 1)
     if isinstance(config, LogConfig) and config.log_size is None:
-        config = _shrink_log(config, excess=_dram_bytes(soc, config) - (size or free_size(soc)))
+        config = _shrink_log(config, excess=_dram_bytes(soc, config, with_masks) - (size or free_size(soc)))
     return config
 
 
@@ -181,7 +177,7 @@ def _shrink_log(config: LogConfig, *, excess: int) -> LogConfig:
     log_size = config.log_bytes - excess
     if excess <= 0 or log_size < 2**config.key_width:
         return config
-    logging.getLogger("litex_conflation").warning(f"The DRAM has room for a log of only {log_size:,} bytes. "
+    _logger.warning(f"The DRAM has room for a log of only {log_size:,} bytes. "
         f"The full rate may need {config.log_bytes:,}. To leave more of the DRAM to the CPU, give a smaller log_size.")
     return dataclasses.replace(config, log_size=log_size)
 

@@ -5,13 +5,15 @@
 
 import pytest
 from litedram.core.controller import ControllerSettings
-from litedram.modules import EDY4016A
+from litedram.modules import EDY4016A, MT53E256M16D1
+from litedram.phy.lpddr4 import K7LPDDR4PHY
 from litedram.phy.model import SDRAMPHYModel
 from litex.build.generic_platform import Pins, Subsignal
 from litex.build.sim import SimPlatform
 from litex.soc.integration.soc_core import SoCMini
 
 from litex_conflation.common import UsageError
+from litex_conflation.memory.litedram import has_data_masks
 from litex_conflation.soc import add_tracker
 
 
@@ -31,6 +33,24 @@ def test_without_mask_pins_a_counter_has_a_word_of_its_own(name, pins, cells):
     port = soc.tracker_memory
     assert (port.cells, port.word_width) == (cells, 512)
     assert port.size == soc.constants["TRACKER_TABLE_SIZE"] == 2**16*64//cells
+
+
+def test_masks_can_be_turned_off():
+    add_tracker(soc := make_soc("ddram", ["dq", "dm"]), key_width=16, with_masks=False)
+    assert soc.tracker_memory.cells == 1
+
+
+@pytest.mark.parametrize("engine", ["conflation", "log"])
+@pytest.mark.parametrize("masked_write, cells", [(True, 2), (False, 1)])
+def test_a_phy_can_have_mask_pins_and_send_no_masks(engine, masked_write, cells):
+    platform   = pytest.importorskip("litex_boards.platforms.antmicro_lpddr4_test_board").Platform()
+    soc        = SoCMini(platform, clk_freq=50_000_000)
+    soc.ddrphy = K7LPDDR4PHY(platform.request("lpddr4"), iodelay_clk_freq=200e6, sys_clk_freq=50e6,
+        masked_write=masked_write)
+    soc.add_sdram("sdram", phy=soc.ddrphy, module=MT53E256M16D1(50e6, "1:8"), origin=2**30)
+    add_tracker(soc, key_width=12, engine=engine, schedule="0-2")
+    assert soc.tracker_memory.cells == cells
+    assert not has_data_masks(platform) # Without the PHY, nothing is known.
 
 
 def test_buffered_commands_are_refused():

@@ -119,6 +119,7 @@ def test_the_page_keeps_clear_of_the_csrs_without_a_cpu(options):
     ({"memory": "litedram"},                          "no LiteDRAM core"),
     ({"memory": lambda config: None},                 "must return a MemoryPort"),
     ({"origin": 0},                                   "mean nothing for this memory"),
+    ({"with_masks": False},                           "for LiteDRAM, and nothing else"),
     ({"queue": "bloom"},                              "baseline"),
 ])
 def test_bad_arguments(arguments, message):

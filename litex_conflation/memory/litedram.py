@@ -10,10 +10,11 @@ from litedram.core import LiteDRAMCore
 from litex.build.generic_platform import GenericPlatform
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
-from migen import Array, Cat, If, Mux, Replicate, Signal
+from migen import Array, Cat, If, Module, Mux, Replicate, Signal
 
 from litex_conflation.common import Config, Region, UsageError
 from litex_conflation.memory.beats import count_beats
+from litex_conflation.memory.phys import find_phys, sends_masks
 from litex_conflation.memory.port import Channel, MemoryPort, as_region
 
 DEPTH  = 16 # Operations in flight in a bank, and so the largest group.
@@ -41,12 +42,16 @@ class Geometry:
         self.size       = self.banks*2**(settings.geom.rowbits + columns)*self.width//8
 
 
-def has_data_masks(platform: GenericPlatform) -> bool:
-    """False if DRAM pads without mask pins have been requested. LiteDRAM's PHYs then ignore the masks."""
-    return not any(
-        re.match("ddram|sdram|ddr[0-9]|lpddr", resource[0]) and hasattr(pads, "dq")
-        and not any(hasattr(pads, name) for name in ("dm", "dmi", "dm_n"))
-        for resource, pads in platform.constraint_manager.matched)
+def has_data_masks(platform: GenericPlatform, *, soc: Module | None = None) -> bool:
+    """Whether a write can leave some bytes of a word as they are: the pads have mask pins, and the PHY drives them.
+
+    The PHY is looked for in `soc`. Without one, LPDDR's `dmi` pins prove nothing, since its masks are optional.
+    """
+    phys = find_phys(soc) if soc else []
+    pins = ("dm", "dm_n", "dmi") if phys else ("dm", "dm_n")
+    return all(map(sends_masks, phys)) and all(any(hasattr(pads, name) for name in pins)
+        for resource, pads in platform.constraint_manager.matched
+        if re.match("ddram|sdram|ddr[0-9]|lpddr", resource[0]) and hasattr(pads, "dq"))
 
 
 def check_place(core: LiteDRAMCore, name: str, *, offset: int, size: int) -> None:
@@ -81,7 +86,7 @@ class LiteDRAMMemory(MemoryPort):
 
     ready       By default the memory is ready once software has taken control of the PHY and handed it
                 back, as the BIOS's calibration does. Give a signal or a constant to use that instead.
-    with_masks  False for a board without data mask pins. Each cell then gets a word of its own.
+    with_masks  False if writes have no masks (see `has_data_masks`). Each cell then gets a word of its own.
     """
     def __init__(self, config: Region | Config, core: LiteDRAMCore, *, offset: int,
         ready: Signal | int | None = None, with_masks: bool = True) -> None:
@@ -124,12 +129,14 @@ class LiteDRAMMemory(MemoryPort):
                 bank.regroup.eq(writing | ~awaiting),
             ]
 
-        data = Signal(self.word_width)
-        self.comb += data.eq(banks[0].data)
-        if self.word_width > geometry.width: # Otherwise all the banks show the crossbar's one read bus.
-            self.comb += [If(channel.reply.valid, data.eq(bank.data))
-                for channel, bank in zip(self.channels, banks, strict=True)]
+        data = Signal(self.word_width, reset_less=True)
         self.comb += [channel.reply.data.eq(data) for channel in self.channels]
+        replies = [channel.reply.valid.eq(bank.replies) for channel, bank in zip(self.channels, banks, strict=True)]
+        if self.word_width > geometry.width:
+            # Each bank puts its own words together. Choosing among them takes a clock, or an ECP5 misses 50 MHz.
+            self.sync += [replies, data.eq(banks[0].data), [If(bank.replies, data.eq(bank.data)) for bank in banks[1:]]]
+        else:
+            self.comb += [replies, data.eq(banks[0].data)] # All the banks show the crossbar's one read bus.
 
     def do_finalize(self) -> None:
         # Other crossbar ports may be added after this module, so they are only all known when it is finalised.
@@ -143,6 +150,7 @@ class LiteDRAMMemory(MemoryPort):
 class _Bank(LiteXModule):
     """One channel on one crossbar port. A word that is wider than the port takes several beats.
 
+    replies              Out: a pulse when `data` is the reply to the oldest read.
     may_read, may_write  In: the direction that all the banks may take now.
     regroup              In: begin a new group of at most `DEPTH` reads.
     contested            In: another port wants this bank.
@@ -157,6 +165,7 @@ class _Bank(LiteXModule):
         offset: int) -> None:
         read, write = channel.read, channel.write
         self.data      = Signal(len(write.data))
+        self.replies   = Signal()
         self.may_read  = Signal()
         self.may_write = Signal()
         self.regroup   = Signal()
@@ -238,7 +247,7 @@ class _Bank(LiteXModule):
         _, last_read_beat = count_beats(self, port.rdata.valid, beats)
         self.comb += [
             port.rdata.ready.eq(1),
-            channel.reply.valid.eq(port.rdata.valid & last_read_beat),
+            self.replies.eq(port.rdata.valid & last_read_beat),
         ]
         if beats > 1:
             earlier = Signal((beats - 1)*width, reset_less=True)

@@ -35,6 +35,8 @@ class BenchSoC(SoCMini):
     """A SoC without a CPU. The C++ harness is the only master of its bus, and drives every clock."""
     mem_map = SoCMini.mem_map | {"main_ram": 0x4000_0000, "tracker_page": 0x1000_0000}
 
+    calibrates_dram = True # `Bench.reset` does, so `add_tracker` need not warn.
+
     def __init__(self, system: System) -> None:
         widths   = {"adr": 30, "dat_w": 32, "dat_r": 32, "we": 1, "stb": 1, "ack": 1}
         platform = SimPlatform("SIM", [
