@@ -11,7 +11,7 @@ from typing import Any
 from litex_boards.platforms.radiona_ulx3s import Platform
 from litex_boards.targets import radiona_ulx3s
 
-from litex_conflation.boards.bus_register import BusRegister
+from litex_conflation.boards.bus_register import BusRegister, add_data_bus_register
 from litex_conflation.boards.flows import Trellis
 from litex_conflation.boards.target import add_counting
 from litex_conflation.cli.main import guarded
@@ -38,6 +38,7 @@ class BaseSoC(radiona_ulx3s.BaseSoC):
         if "main_ram" in self.bus.slaves:
             self.main_ram_register = BusRegister(self.bus.slaves["main_ram"])
             self.bus.slaves["main_ram"] = self.main_ram_register.bus
+        add_data_bus_register(self)
         core = dict(core or {})
         add_counting(self, memory=MEMORIES[memory], **(LOG_CORE if core.get("engine") == "log" else CORE) | core)
 

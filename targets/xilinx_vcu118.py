@@ -17,16 +17,16 @@ from litex.soc.cores.led import LedChaser
 from litex.soc.integration.soc_core import SoCCore
 from litex_boards.targets.xilinx_vcu118 import _CRG as DDR4CRG
 from migen import ClockDomain, ResetSignal, Signal
-from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litex_conflation.boards.flows import Vivado
 from litex_conflation.boards.rld3 import RLDRAM3Controller
 from litex_conflation.boards.target import add_counting, check_pll
 from litex_conflation.boards.vcu118 import Platform
 from litex_conflation.cli.main import guarded
-from litex_conflation.cli.options import frequency
+from litex_conflation.cli.options import frequency, whole_number
 from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import UsageError
+from litex_conflation.engines.reset import RegisteredReset
 from litex_conflation.memory.rldram3 import RLDRAM3Memory
 
 MEMORIES         = ("ddr4", "rldram3")
@@ -70,7 +70,7 @@ class _EventCRG(LiteXModule):
         self.pll = pll = _mmcm()
         pll.register_clkin(platform.request("clk250", 0), 250e6)
         pll.create_clkout(self.cd_event, event_clk_freq, margin=1e-3, with_reset=False)
-        self.specials += AsyncResetSynchronizer(self.cd_event, ~pll.locked | ResetSignal("sys"))
+        self.reset = RegisteredReset(self.cd_event, ~pll.locked | ResetSignal("sys"))
 
 # SoC ----------------------------------------------------------------------------------------------
 
@@ -78,7 +78,8 @@ class BaseSoC(SoCCore):
     """`core` holds the core options that differ from the paper's. The other arguments are `SoCCore`'s."""
     def __init__(self, *, memory: str = "ddr4", core: Mapping[str, Any] | None = None,
         sys_clk_freq: float = SYS_CLK_FREQ, event_clk_freq: float = EVENT_CLK_FREQ,
-        rldram3_clk_freq: float = RLDRAM3_CLK_FREQ, rldram3_part: str = RLDRAM3_PART, **kwargs: Any) -> None:
+        rldram3_clk_freq: float = RLDRAM3_CLK_FREQ, rldram3_part: str = RLDRAM3_PART,
+        rldram3_ref_period: int | None = None, **kwargs: Any) -> None:
         if memory not in MEMORIES:
             raise UsageError(f"the VCU118's memory must be {' or '.join(MEMORIES)}, not {memory!r}")
         platform = Platform()
@@ -118,7 +119,8 @@ class BaseSoC(SoCCore):
                 ref_clk      = platform.request("clk300"),
                 ref_clk_freq = 300e6,
                 clk_freq     = rldram3_clk_freq,
-                part         = rldram3_part)
+                part         = rldram3_part,
+                ref_period   = rldram3_ref_period)
             platform.add_crossing_constraints(sys_clk, (self.rldram3.cd_rldram3.clk, self.rldram3.clk_freq))
             table = partial(RLDRAM3Memory, ui=self.rldram3.ui)
 
@@ -137,8 +139,11 @@ def main() -> None:
     add("--rldram3-clk-freq", type=frequency, metavar="HZ", default=RLDRAM3_CLK_FREQ,
         help="The RLDRAM 3 controller's user clock.")
     add("--rldram3-part",     metavar="PART", default=RLDRAM3_PART, help="The memory's name in the controller IP.")
+    add("--rldram3-ref-period", type=whole_number, metavar="PS",
+        help="The reference clock's period in the controller IP, if it refuses the one that is worked out.")
     parser.set_defaults(jtagbone_chain=2) # Vivado's debug hub, which comes with the controller IP, takes chain 1.
-    parser.run(BaseSoC, flow=Vivado(), options=("memory", "event_clk_freq", "rldram3_clk_freq", "rldram3_part"))
+    parser.run(BaseSoC, flow=Vivado(),
+        options=("memory", "event_clk_freq", "rldram3_clk_freq", "rldram3_part", "rldram3_ref_period"))
 
 
 if __name__ == "__main__":

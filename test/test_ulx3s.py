@@ -36,6 +36,12 @@ def test_project():
     assert "--85k" in script and "--timing-allow-fail" not in script
 
 
+@pytest.mark.parametrize("baud, warns", [(1200, True), (2400, False)])
+def test_a_serial_port_too_slow_for_uartbone_gets_a_warning(tmp_path, baud, warns):
+    result = run_target(ULX3S, "--uart-baudrate", baud, "--key-width", 8, cwd=tmp_path)
+    assert (result.returncode, "UARTBone times out" in result.stderr) == (0, warns), result.stderr
+
+
 @pytest.mark.full
 @pytest.mark.parametrize("engine", ["conflation", "log"])
 def test_bitstream(tmp_path, engine):
@@ -46,7 +52,7 @@ def test_bitstream(tmp_path, engine):
 
 # Timing -------------------------------------------------------------------------------------------
 
-def build_adders(folder, *, adders):
+def build_adders(folder, *, adders, allow_missed_timing=False):
     """Run the whole flow on a ring of so many adders, in the smallest device."""
     platform = platforms.Platform(device="LFE5U-12F")
     soc      = SoCMini(platform, 50e6)
@@ -60,6 +66,7 @@ def build_adders(folder, *, adders):
 
     builder = Builder(soc, output_dir=folder, compile_software=False)
     flow    = Trellis()
+    flow.allow_missed_timing = allow_missed_timing
     flow.require_tools()
     flow.write_project(builder)
     flow.compile(builder)
@@ -79,7 +86,10 @@ def test_met_timing_gives_a_bitstream_and_missed_timing_takes_it_away(tmp_path, 
 
     with pytest.raises(ToolError, match="timing is not met: .* and needs 50;"):
         build_adders(folder, adders=24)
-    assert not bitstream.exists()
+    assert not bitstream.exists() and "Critical path report" in (folder/"gateware"/LOG).read_text()
+
+    build_adders(folder, adders=24, allow_missed_timing=True)
+    assert bitstream.exists() and "warning: timing is not met" in capsys.readouterr().err
 
 # Errors -------------------------------------------------------------------------------------------
 

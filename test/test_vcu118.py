@@ -32,10 +32,13 @@ from test.helpers.boards import (
     vcu118_netlist,
 )
 from test.helpers.crossings import Crossings
-from test.helpers.netlists import cascade_lengths
+from test.helpers.netlists import cascade_lengths, pinned_fanouts
 from test.helpers.paths import DATA, SHARED
 
 PINS = SHARED/"vcu118_rldram3_pins.csv"
+
+# A small core, for what does not depend on it.
+OPTIONAL = ("--memory", "rldram3", "--rldram3-ref-period", "3334", "--allow-missed-timing", "--schedule", "0-2")
 
 both_memories = pytest.mark.parametrize("memory", VCU118_FLAGS)
 
@@ -147,7 +150,7 @@ def test_every_constraint_names_something(memory):
 
     # All that the above leaves out: clocks are found through nets, cells by attribute, and banks are litex-boards'.
     assert set(re.findall(r"\[get_(\w+)", commands)) <= {
-        "ports", "files", "ips", "nets", "cells", "pins", "clocks", "iobanks", "property", "timing_paths"}
+        "ports", "files", "ips", "nets", "cells", "pins", "clocks", "iobanks"}
     assert commands.count("[get_clocks") == len(re.findall(r"\[get_clocks [-\w ]*-of\w* \[get_nets ", commands))
     assert commands.count("[get_cells")  == commands.count("[get_cells -hierarchical -filter {ars_ff")
 
@@ -186,6 +189,10 @@ def test_controller_settings():
     assert text("rldram3", "tcl").index("synth_ip") < text("rldram3", "tcl").index("synth_design")
 
 
+def test_the_reference_period_can_be_given():
+    assert "RLD3_InputClockPeriod 3334 " in (project(VCU118, *OPTIONAL)/"gateware"/f"{VCU118}.tcl").read_text()
+
+
 def test_clock_ratio_is_that_of_a_public_design():
     # M3-hardware: a memory period of 1071 ps from 9996 ps, with a multiplier of 14 and a divider of 6.
     assert clock_ratio(100e6, 1e12/1071/4) == Fraction(14, 6)
@@ -206,6 +213,17 @@ def test_every_sys_reset_resets_the_controller_and_its_domain():
     flag, = (cell for cell in netlist.cells.values()
         if cell["connections"].get("D") == controller["c0_init_calib_complete"])
     assert flag["connections"]["CLR"] == netlist.nets["rldram3_rst"]
+
+# Fan-out ------------------------------------------------------------------------------------------
+
+def check_fanouts(netlist):
+    fanouts = pinned_fanouts(netlist, "event_clk")
+    assert fanouts and {name: loads for name, loads in fanouts.items() if loads > 64} == {}
+
+
+@pytest.mark.parametrize("design", [*VCU118_FLAGS, pytest.param("log", marks=pytest.mark.full)])
+def test_vivado_may_replicate_every_busy_net_of_the_event_clock(design):
+    check_fanouts(vcu118_netlist(design))
 
 # DSP cascades -------------------------------------------------------------------------------------
 
@@ -236,6 +254,7 @@ def test_yosys_accepts_the_design(memory, tmp_path):
     netlist = Netlist(json.loads((tmp_path/"netlist.json").read_text())["modules"][VCU118])
     assert [cell["type"] for cell in netlist.cells.values() if cell["type"].startswith("$")] == []
     check_cascades(netlist)
+    check_fanouts(netlist)
     print(netlist.resources())
 
 # Vivado -------------------------------------------------------------------------------------------
@@ -253,23 +272,34 @@ def test_missing_vivado_is_reported_first(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("tclsh"), reason="tclsh stands in for Vivado")
-@pytest.mark.parametrize("setup, hold, error", [
-    ("0.031", "0.010", None), ("-0.2", "0.010", "setup slack is -0.2"), ("0.031", "-0.004", "hold slack is -0.004")])
-def test_project_is_valid_tcl_and_missed_timing_fails(tmp_path, monkeypatch, setup, hold, error):
+@pytest.mark.parametrize("slacks, error, allowed", [
+    ("0.031 0.010 0.120",  None,                          False),
+    ("-0.2 0.010 0.120",   "setup slack is -0.2",         False),
+    ("0.031 -0.004 0.120", "hold slack is -0.004",        False),
+    ("0.031 0.010 -0.015", "pulse-width slack is -0.015", False),
+    ("0.031 0.010 -0.015", "pulse-width slack is -0.015", True),
+])
+def test_project_is_valid_tcl_and_missed_timing_fails(tmp_path, monkeypatch, capsys, slacks, error, allowed):
     gateware = tmp_path/"moved {elsewhere}"
-    shutil.copytree(output("rldram3")/"gateware", gateware)
-    (tmp_path/"vivado").write_text(f'#!/bin/sh\nexec tclsh "$MOCK" "$4" {setup} {hold}\n')
+    shutil.copytree((project(VCU118, *OPTIONAL) if allowed else output("rldram3"))/"gateware", gateware)
+    (tmp_path/"vivado").write_text(f'#!/bin/sh\nexec tclsh "$MOCK" "$4" {slacks}\n')
     (tmp_path/"vivado").chmod(0o755)
     monkeypatch.setenv("MOCK", str(DATA/"vivado_mock.tcl"))
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
 
     builder = SimpleNamespace(gateware_dir=gateware, soc=SimpleNamespace(get_build_name=lambda: VCU118, sys_clk_freq=0))
-    if error:
-        with pytest.raises(ToolError, match=error):
-            Vivado().compile(builder)
+    flow    = Vivado()
+    flow.allow_missed_timing = allowed
+    if error and not allowed:
+        with pytest.raises(ToolError, match=f"{error}.*timing_check.rpt, or add --allow-missed-timing"):
+            flow.compile(builder)
     else:
-        Vivado().compile(builder)
-    assert (gateware/f"{VCU118}.bit").exists() == (not error)
+        flow.compile(builder)
+        printed = capsys.readouterr()
+        assert ("Timing met" in printed.out, f"warning: timing is not met: the worst {error}" in printed.err) == (
+            not error, bool(error))
+    assert (gateware/f"{VCU118}.bit").exists() == (not error or allowed)
+    assert all((gateware/name).exists() for name in ("timing_check.rpt", f"{VCU118}_timing.rpt", "build.log"))
 
 # Bad input ----------------------------------------------------------------------------------------
 
@@ -281,6 +311,7 @@ def test_project_is_valid_tcl_and_missed_timing_fails(tmp_path, monkeypatch, set
     ("--key-width 32",                                "DRAM is too small"),
     ("--memory rldram3 --rldram3-part a;[exit]",      "letters, digits"),
     ("--memory rldram3 --rldram3-clk-freq 1e9",       "user clock"),
+    ("--memory rldram3 --rldram3-ref-period 3",       "reference period in picoseconds"),
     ("--event-clk-freq 1.9e9",                        "--event-clk-freq"),
     ("--sys-clk-freq 1e9",                            "--sys-clk-freq"),
     ("--uart-name serial --with-uartbone",            "cannot both"),

@@ -1,9 +1,10 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A pipeline register for a Wishbone slave."""
+"""A pipeline register for a Wishbone bus."""
 
 from litex.gen import LiteXModule
+from litex.soc.integration.soc import LiteXSoC
 from litex.soc.interconnect import wishbone
 
 
@@ -25,3 +26,16 @@ class BusRegister(LiteXModule):
             bus.ack.eq(slave.ack),
             bus.dat_r.eq(slave.dat_r),
         ]
+
+
+def add_data_bus_register(soc: LiteXSoC) -> None:
+    """Put a `BusRegister` between the CPU's data bus and the interconnect, if they are joined directly.
+
+    Otherwise every slave's acknowledge, and the bus's time-out, are in one path with the CPU's stall logic.
+    """
+    dbus = getattr(soc.cpu, "dbus", None)
+    for name, master in soc.bus.masters.items():
+        if master is dbus and isinstance(master, wishbone.Interface):
+            soc.bus.masters[name] = outer = wishbone.Interface(data_width=master.data_width, adr_width=len(master.adr))
+            soc.dbus_register     = BusRegister(outer)
+            soc.comb += master.connect(soc.dbus_register.bus)

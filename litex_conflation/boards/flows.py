@@ -8,6 +8,7 @@ import os
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,20 @@ from litex_conflation.toolchain.progress import step
 LOG = "build.log"
 
 
+class TimingError(ToolError):
+    """A design was routed, and is too slow."""
+
+
 class Flow(abc.ABC):
-    """LiteX writes the project and its build script. This makes them portable, runs them and checks timing."""
+    """LiteX writes the project and its build script. This makes them portable, runs them and checks timing.
+
+    A build that misses timing leaves its reports. It leaves a bitstream only if `allow_missed_timing` was set
+    before the project was written.
+    """
     toolchain: str
     _project:  str # Suffix of the script that lists the sources.
+
+    allow_missed_timing = False
 
     @abc.abstractmethod
     def require_tools(self) -> None:
@@ -35,7 +46,7 @@ class Flow(abc.ABC):
 
     @abc.abstractmethod
     def check_timing(self, log: Path, *, sys_clk_freq: float, finished: bool) -> None:
-        """Raise a `ToolError` if the log tells of missed timing, or if a `finished` run has checked none."""
+        """Raise a `TimingError` if the log tells of one, and a `ToolError` if a `finished` run has checked nothing."""
 
     def write_project(self, builder: Builder, **options: Any) -> None:
         """Write a gateware folder that holds all its sources and names them by relative paths.
@@ -70,16 +81,24 @@ class Flow(abc.ABC):
                 with step(f"Building the bitstream (log: {log})"):
                     tools.run(["bash", _script(builder).name], cwd=log.parent, log=log)
             except ToolError:
-                self.check_timing(log, sys_clk_freq=builder.soc.sys_clk_freq, finished=False)
+                self._judge_timing(builder, log, finished=False)
                 cause = re.search(r"(?m)\bERROR: *(.*)", log.read_text(errors="replace"))
                 raise ToolError(f"the build failed{f': {cause[1]}' if cause else ''}; see {log}") from None
-            self.check_timing(log, sys_clk_freq=builder.soc.sys_clk_freq, finished=True)
+            self._judge_timing(builder, log, finished=True)
         except BaseException:
             bitstream.unlink(missing_ok=True)
             raise
         if not bitstream.is_file():
             raise ToolError(f"the build made no bitstream; see {log}")
         print(f"Wrote {bitstream}")
+
+    def _judge_timing(self, builder: Builder, log: Path, *, finished: bool) -> None:
+        try:
+            self.check_timing(log, sys_clk_freq=builder.soc.sys_clk_freq, finished=finished)
+        except TimingError as error:
+            if not self.allow_missed_timing:
+                raise TimingError(f"{error}, or add --allow-missed-timing to get a bitstream anyway") from None
+            print(f"warning: {error}. The bitstream may count wrongly.", file=sys.stderr)
 
     def load(self, builder: Builder) -> None:
         bitstream = _file(builder, ".bit")
@@ -106,14 +125,8 @@ class Vivado(Flow):
     toolchain = "vivado"
     _project  = ".tcl"
 
-    _HINT  = "Vivado and source its settings64.sh"
-    _CHECK = (
-        "foreach kind [list max min] {{\n"
-        "    set slack [get_property SLACK [get_timing_paths -delay_type $kind -max_paths 1]]\n"
-        '    puts "Worst slack ($kind): $slack ns"\n'
-        '    if {{$slack < 0}} {{error "timing is not met"}}\n'
-        "}}"
-    )
+    _HINT   = "Vivado and source its settings64.sh"
+    _SLACKS = {"max": "setup", "min": "hold", "pulse": "pulse-width"} # As timing_check.tcl and the user call them.
 
     def require_tools(self) -> None:
         settings = os.environ.get("LITEX_ENV_VIVADO")
@@ -131,15 +144,20 @@ class Vivado(Flow):
         for name, value in options.items():
             if isinstance(value, str) and not re.fullmatch(r"\w+", value, re.ASCII): # LiteX pastes it into Tcl.
                 raise UsageError(f"--{name.replace('_', '-')} must be one word, not {value!r}")
-        builder.soc.platform.toolchain.bitstream_commands.append(self._CHECK)
+        builder.soc.platform.toolchain.bitstream_commands.append(self._check_commands())
         super().write_project(builder, **options)
 
+    def _check_commands(self) -> str:
+        script = Path(__file__).with_name("timing_check.tcl").read_text().partition("\n\n")[2]
+        script = f"set allow_missed_timing {int(self.allow_missed_timing)}\n{script}"
+        return script.replace("{", "{{").replace("}", "}}") # LiteX passes each command through str.format.
+
     def check_timing(self, log: Path, *, sys_clk_freq: float, finished: bool) -> None:
-        slacks = dict(re.findall(r"(?m)^Worst slack \((max|min)\): (-?[\d.]+) ns", log.read_text(errors="replace")))
-        for kind, name in (("max", "setup"), ("min", "hold")):
-            if float(slacks.get(kind, 0)) < 0:
-                raise ToolError(f"timing is not met: the worst {name} slack is {slacks[kind]} ns; see {log}")
-        if finished and len(slacks) < 2:
+        slacks = dict(re.findall(r"(?m)^Worst slack \((\w+)\): (-?[\d.]+) ns", log.read_text(errors="replace")))
+        if missed := [f"the worst {name} slack is {slacks[kind]} ns" for kind, name in self._SLACKS.items()
+            if slacks.get(kind, "").startswith("-")]:
+            raise TimingError(f"timing is not met: {' and '.join(missed)}; see {log.with_name('timing_check.rpt')}")
+        if finished and not self._SLACKS.keys() <= slacks.keys():
             raise ToolError(f"Vivado did not check the timing; see {log}")
         if finished:
             print(f"Timing met: the worst setup slack is {slacks['max']} ns")
@@ -164,7 +182,7 @@ class Trellis(Flow):
         tools.require(type(builder.soc.platform.create_programmer()).__name__.lower())
 
     def write_project(self, builder: Builder, **options: Any) -> None:
-        super().write_project(builder, **options | {"timingstrict": True, "nowidelut": True})
+        super().write_project(builder, **options | {"timingstrict": not self.allow_missed_timing, "nowidelut": True})
         lines = _script(builder).read_text().splitlines(keepends=True)
         for n, line in enumerate(lines):
             tool, _, rest = line.partition(" ")
@@ -173,8 +191,8 @@ class Trellis(Flow):
                     lines[n] = f"{shlex.quote(self._find(tool))} {rest}"
                 except ToolError:
                     continue # The tool is missing, which is fine if only the project is wanted.
-        # The default router all but stalls on this design.
-        lines = [line.replace(" --json ", " --router router2 --json ") for line in lines]
+        # The default router all but stalls on this design, and the default placement spreads its longest paths out.
+        lines = [line.replace(" --json ", " --router router2 --placer-heap-timingweight 30 --json ") for line in lines]
         _script(builder).write_text("".join(lines))
 
     def check_timing(self, log: Path, *, sys_clk_freq: float, finished: bool) -> None:
@@ -184,7 +202,7 @@ class Trellis(Flow):
             r"Max frequency for clock +'(.*)': ([\d.]+) MHz \((PASS|FAIL) at ([\d.]+) MHz\)", routed)]
         for name, reached, verdict, needed in clocks:
             if verdict == "FAIL":
-                raise ToolError(f"timing is not met: {name} reaches {reached:g} MHz and needs {needed:g}; see {log}")
+                raise TimingError(f"timing is not met: {name} reaches {reached:g} MHz and needs {needed:g}; see {log}")
         if finished:
             # Look for the system clock itself: one that has lost its constraint passes at nextpnr's default 12 MHz.
             system = [clock for clock in clocks if abs(clock[3]*1e6/sys_clk_freq - 1) < 0.02]

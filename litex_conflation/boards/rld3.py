@@ -11,7 +11,7 @@ from litex.gen import LiteXModule
 from migen import ClockDomain, Instance, Record, ResetSignal, Signal
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
-from litex_conflation.common import UsageError
+from litex_conflation.common import UsageError, check_range
 from litex_conflation.memory.rldram3 import user_interface
 
 MODULE = "rld3_0"
@@ -34,15 +34,21 @@ class RLDRAM3Controller(LiteXModule):
     ui        The `user_interface`, for `RLDRAM3Memory`.
     clk_freq  The user clock that it really has: a quarter of the memory clock.
 
+    `ref_period` is the reference clock's period as the IP wants it, in picoseconds. By default it is derived from
+    the memory's period, but the IP does not always round in the same way.
+
     Every `sys` reset resets the controller and the domain. That stops the user clock, so the domain's
     reset is asynchronous, and so is the clearing of the calibration flags.
     """
     def __init__(self, platform: Any, *, pads: Record, ref_clk: Record, ref_clk_freq: float, clk_freq: float,
-        part: str) -> None:
+        part: str, ref_period: int | None = None) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", part):
             raise UsageError(f"an RLDRAM 3 part is named in letters, digits and '-', not {part!r}")
         if not 50e6 <= clk_freq <= 300e6:
             raise UsageError(f"the RLDRAM 3 user clock must be from 50e6 to 300e6 Hz, not {clk_freq:g}")
+        if ref_period is not None: # Within 1 % of the real clock's.
+            check_range("the RLDRAM 3 reference period in picoseconds", ref_period,
+                round(0.99e12/ref_clk_freq), round(1.01e12/ref_clk_freq))
         ratio = clock_ratio(ref_clk_freq, clk_freq)
         self.ui         = ui = user_interface()
         self.clk_freq   = float(ratio*ref_clk_freq)
@@ -81,7 +87,7 @@ class RLDRAM3Controller(LiteXModule):
             "RLD3_MemoryPart":       part,
             "RLD3_MemoryVoltage":    "1.2V",
             "RLD3_TimePeriod":       period,
-            "RLD3_InputClockPeriod": round(4*period*ratio),
+            "RLD3_InputClockPeriod": ref_period or round(4*period*ratio),
             "RLD3_PhyClockRatio":    "4:1",
             "RLD3_DataWidth":        len(pads.dq),
             "RLD3_BurstLength":      2,

@@ -17,6 +17,8 @@ from litex_conflation.cli.options import add_core_options, core_arguments, frequ
 from litex_conflation.common import UsageError, check_range
 from litex_conflation.firmware import FirmwareBuilder
 
+_SLOWEST_UARTBONE = 2400 # In baud. The bridge gives a command only 100 ms.
+
 
 class TargetParser(LiteXArgumentParser):
     """LiteX's usual flags and the core options. By default the serial port is UARTBone, which carries the console."""
@@ -26,6 +28,8 @@ class TargetParser(LiteXArgumentParser):
         self.prog, self.description = argparse.ArgumentParser().prog, description # LiteX 2024.12 drops both.
         self.add_target_argument("--sys-clk-freq", type=frequency, metavar="HZ", default=sys_clk_freq,
             help="System clock frequency.")
+        self.add_target_argument("--allow-missed-timing", action="store_true",
+            help="Make a bitstream even if timing is not met.")
         add_core_options(self, queues=queues)
         self.set_defaults(uart_name="crossover", uart_baudrate=baudrate, log_level="warning")
 
@@ -40,6 +44,7 @@ class TargetParser(LiteXArgumentParser):
             raise UsageError(f"this target builds only with --toolchain {flow.toolchain} and --build-backend litex")
         arguments = self._soc_arguments(args) | {name: getattr(args, name) for name in options}
         compiling = args.build and building["compile_gateware"]
+        flow.allow_missed_timing |= args.allow_missed_timing
         if compiling:
             flow.require_tools()
 
@@ -63,6 +68,9 @@ class TargetParser(LiteXArgumentParser):
         if args.uart_name == "serial" and args.with_uartbone:
             raise UsageError("the console and UARTBone cannot both have the serial port; use --with-jtagbone")
         check_range("--uart-baudrate", args.uart_baudrate, 300, int(args.sys_clk_freq//8))
+        if args.uart_name == "crossover" and args.uart_baudrate < _SLOWEST_UARTBONE:
+            print(f"warning: below {_SLOWEST_UARTBONE} baud, UARTBone times out in mid-command, so no host can use the "
+                "serial port", file=sys.stderr)
         return self.soc_argdict | {"with_uartbone": args.uart_name == "crossover"}
 
 
