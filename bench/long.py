@@ -4,9 +4,9 @@
 """`make bench-long`: the log engine on 2^24 keys, for more than 10^9 events. Rewrites its table in the docs."""
 
 import itertools
+import os
 import resource
 import sys
-import time
 
 from bench import streams
 from bench.page import publish, table
@@ -42,7 +42,6 @@ def memory_so_far() -> str:
 
 
 def main() -> None:
-    began = time.monotonic()
     with open_load(SYSTEM) as load:
         load.offer(Cutter(streams.pattern(SYSTEM.config, "uniform")).take(1000), RATE)
         load.end()
@@ -66,7 +65,7 @@ def main() -> None:
         ["`log_peak`", f"{status.log_peak:,} of {status.log_capacity:,}"],
         ["Snapshots under load, wholly read and exact: held after", " and ".join(map(seconds, waits))],
         ["A snapshot of the first 1,000 events: held after", seconds(first_wait)],
-        ["Wall-clock time, with any build", f"{(time.monotonic() - began)/60:.0f} minutes for {clocks:,} clocks"],
+        ["CPU time, with any build", f"{sum(os.times()[:4])/60:.0f} minutes for {clocks:,} clocks"],
         ["Peak memory of the simulation", f"{memory[0]}; {memory_so_far()} at the end"],
     ]))
     if status.dropped:
