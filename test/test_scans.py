@@ -26,7 +26,7 @@ def assert_running_without_a_drop(bench):
 @pytest.mark.parametrize("system, rate, events", [
     pytest.param(systems.TINY, 0.8, 100_000,   id="onchip-0.8"),
     pytest.param(systems.TINY, 1.0, 1_500_000, id="onchip-1.0"), # Only merged events leave a clock free.
-    pytest.param(dataclasses.replace(systems.DDR4, with_backpressure=False), 0.18, 1_000_000, id="ddr4-0.18",
+    pytest.param(dataclasses.replace(systems.DDR4, with_backpressure=False), 0.18, 1_500_000, id="ddr4-0.18",
         marks=pytest.mark.full),
 ])
 def test_whole_read_outs_end_and_cost_no_event(system, rate, events):

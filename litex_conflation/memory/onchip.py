@@ -20,7 +20,7 @@ class OnChipMemory(MemoryPort):
     def __init__(self, config: Region | Config) -> None:
         as_region(config).check_no_bulk("on-chip memory")
         as_region(config).check_index_width("on-chip memory", MAX_KEY_WIDTH)
-        super().__init__(config, depth=16, backlog=64)
+        super().__init__(config, depth=16, backlog=64, prompt=True)
         channel, = self.channels
 
         # # #

@@ -59,6 +59,7 @@ class MemoryPort(LiteXModule):
                       channel. One piece of logic can then handle the replies of them all.
     atomic            A read that overlaps a write of the same word returns each cell wholly old or wholly new.
     backlog           How many operations are worth queueing in front of each channel, to even out their load.
+    prompt            Every access is answered within a few clocks, so nothing is gained by having many in flight.
     least_cell_width  Pads the cells to this many bits, for a memory that cannot write part of a word.
 
     It serves each channel, and drives:
@@ -67,7 +68,8 @@ class MemoryPort(LiteXModule):
     error  A pulse when an access has failed.
     """
     def __init__(self, config: Region | Config, *, depth: int, cells: int = 1, channels: int = 1,
-        shared: bool = False, atomic: bool = True, backlog: int = 512, least_cell_width: int = 1) -> None:
+        shared: bool = False, atomic: bool = True, backlog: int = 512, prompt: bool = False,
+        least_cell_width: int = 1) -> None:
         for name, value in (("cells", cells), ("channels", channels)):
             if value < 1 or value & (value - 1):
                 raise UsageError(f"{name} of a memory port must be a power of two, not {value}")
@@ -80,6 +82,7 @@ class MemoryPort(LiteXModule):
         self.shared        = shared
         self.atomic        = atomic
         self.backlog       = backlog
+        self.prompt        = prompt
         self.bulk_start    = max(2**region.index_width//(cells*channels), 2)
         self.words         = self.bulk_start + 8*region.bulk_bytes//(channels*self.word_width)
         self.address_width = (self.words - 1).bit_length()

@@ -36,12 +36,14 @@ class Dispatcher(LiteXModule):
 
     sink     In: every slot of the queue, empty or not. It moves only while every source has room.
     fence    In: after a pulse and `latency` more slots, every channel gets a beat with `fence` set.
+    fencing  Out: a fence is waiting for those slots.
     sources  Out: see `dispatch_layout`.
     """
     def __init__(self, config: Config, port: MemoryPort, *, latency: int) -> None:
         self.sink    = sink = stream.Endpoint(update_layout(config) + [("live", 1)])
         self.sources = [stream.Endpoint(dispatch_layout(config)) for _ in port.channels]
         self.fence   = Signal()
+        self.fencing = Signal()
 
         # # #
 
@@ -58,6 +60,7 @@ class Dispatcher(LiteXModule):
         countdown = Signal(latency.bit_length() + 1)
         counting  = Signal()
         fence     = Signal()
+        self.comb += self.fencing.eq(counting | fence)
         self.sync += [
             If(~counting,
                 countdown.eq(latency),

@@ -10,6 +10,7 @@ from migen import ClockDomainsRenamer, Module
 
 from litex_conflation.common import Config
 from litex_conflation.engines.conflation.dispatcher import Dispatcher, dispatch_layout
+from litex_conflation.engines.conflation.packer import Packer
 from litex_conflation.engines.event_side import EventSide
 from litex_conflation.memory.port import MemoryPort
 
@@ -18,7 +19,7 @@ class Ingress(EventSide):
     """An `EventSide` whose intake is followed by a queue and a dispatcher, and then by a FIFO for each channel.
 
     Such a FIFO is the channel's backlog. It crosses the clocks, and lets the other channels go on while
-    one of them is busy.
+    one of them is busy. For a source that cannot wait, and a memory that is not prompt, a `Packer` wraps the queue.
 
     sources  Out, in `sys`: the updates of each channel. See `Dispatcher`.
     """
@@ -31,13 +32,17 @@ class Ingress(EventSide):
 
         in_event_domain = ClockDomainsRenamer(self.event_domain)
         self.queue      = in_event_domain(queue(config, with_bubbles=True))
-        self.dispatcher = in_event_domain(Dispatcher(config, port, latency=self.queue.latency))
+        self.packer     = None if with_backpressure or port.prompt else in_event_domain(Packer(self.queue))
+        slots           = self.packer or self.queue
+        self.dispatcher = in_event_domain(Dispatcher(config, port, latency=slots.latency))
         self.comb += [
-            self.intake.source.connect(self.queue.sink),
+            self.intake.source.connect(slots.sink),
             self.intake.merged.eq(self.queue.merged),
-            self.queue.source.connect(self.dispatcher.sink),
+            slots.source.connect(self.dispatcher.sink),
             self.dispatcher.fence.eq(self.intake.fence),
         ]
+        if self.packer:
+            self.comb += self.packer.drain.eq(self.dispatcher.fencing)
 
         # Even a scan that takes only what the updates leave holds them up while its reads are in flight, and longer
         # if it has to wait for their writes. A source that cannot wait needs room for what it sends meanwhile.
