@@ -7,16 +7,19 @@ import pytest
 from migen import run_simulation
 
 from litex_conflation.common import Config
+from litex_conflation.engines.conflation.ingress import Ingress
 from litex_conflation.engines.conflation.packer import Packer
+from litex_conflation.memory.port import MemoryPort
 from litex_conflation.queue import ConflationQueue
 
+CONFIG = Config(key_width=7, schedule="0-2")
 EVENTS = 120
 WAKING = 20 # Clocks after the reset.
 
 
 def play(*, period, clocks_after, drain_after=False):
     """Send the keys from 0 up, one every `period` clocks. Returns the packer, and its slots during and after that."""
-    queue  = ConflationQueue(Config(key_width=7, schedule="0-2"), with_bubbles=True)
+    queue  = ConflationQueue(CONFIG, with_bubbles=True)
     packer = Packer(queue)
     packer.queue = queue
     during, after = [], []
@@ -60,3 +63,39 @@ def test_a_drain_takes_every_event_out_within_the_latency(period):
     packer, during, after = play(period=period, clocks_after=70, drain_after=True)
     assert keys(during + after[:packer.latency]) == list(range(EVENTS))
     assert keys(during + after[:packer.queue.latency]) != list(range(EVENTS)) # The queue's own would not do.
+
+
+def test_a_fence_stays_behind_the_events_that_wait():
+    """The memory takes nothing until the packer is full and the fence has been ordered."""
+    ingress = Ingress(CONFIG, MemoryPort(CONFIG, depth=2, backlog=4), queue=ConflationQueue, clock_domain="sys",
+        with_backpressure=False, name="tracker")
+    (source,), accepted, ahead = ingress.sources, [], []
+
+    def order(*, fence):
+        yield [ingress.order.valid.eq(1), ingress.order.run.eq(1), ingress.order.fence.eq(fence)]
+        yield
+        yield ingress.order.valid.eq(0)
+        for _ in range(WAKING):
+            yield
+
+    def bench():
+        yield ingress.report.ready.eq(1)
+        yield from order(fence=0)
+        for key in range(EVENTS):
+            yield [ingress.sink.valid.eq(1), ingress.sink.key.eq(key)]
+            yield
+            if (yield ingress.intake.room):
+                accepted.append(key)
+        yield ingress.sink.valid.eq(0)
+        yield from order(fence=1)
+        yield source.ready.eq(1)
+        for _ in range(200):
+            yield
+            if (yield source.valid) and (yield source.live):
+                ahead.append((yield source.key))
+            if (yield source.valid) and (yield source.fence):
+                return
+        pytest.fail("no fence has come")
+
+    run_simulation(ingress, bench())
+    assert 32 < len(accepted) < EVENTS and ahead == accepted

@@ -78,10 +78,27 @@ def test_a_scan_that_one_channel_starves_can_be_stopped():
             assert np.array_equal(dense(snapshot)[:max(hot) + 1], bench.spool.count(snapshot.events))
 
 
+@pytest.mark.parametrize("system", ["TEARING", "TEARING_LOSSY"])
+def test_a_scan_sees_no_torn_counter(system):
+    """Only a counter's first update after a release changes what a scan sees of it. So keep the stream back until
+    the next snapshot is held, and then scan while its first updates are being written."""
+    random, earlier = np.random.default_rng(2), np.zeros(64, np.uint64)
+    with open_bench(getattr(systems, system)) as bench:
+        bench.restart()
+        for delay in range(0, 240, 4):
+            keys = random.integers(64, size=200)
+            with bench.driver.snapshot(clear=True) as snapshot:
+                bench.play(keys, rate=0.5)
+                bench.run(delay)
+                assert np.array_equal(dense(snapshot), earlier)
+                bench.finish()
+            earlier = count(bench, keys)
+        assert not bench.driver.status().memory_error
+
+
 @pytest.mark.parametrize("system, rate", [pytest.param("TEARING", None, id="TEARING"),
     pytest.param("TEARING_LOSSY", 0.7, id="TEARING_LOSSY")])
-def test_a_scan_sees_no_torn_counter(system, rate):
-    """A counter's first update after a clear rewrites both its halves. So scan while those are under way."""
+def test_a_scan_gets_turns_though_writes_are_always_under_way(system, rate):
     keys = np.random.default_rng(2).integers(64, size=400_000)
     with open_bench(getattr(systems, system)) as bench:
         bench.restart()
@@ -89,7 +106,6 @@ def test_a_scan_sees_no_torn_counter(system, rate):
         for _ in range(30):
             with bench.driver.snapshot(clear=True) as snapshot:
                 assert_exact(bench, snapshot, keys)
-        assert not bench.driver.status().memory_error
         assert_running_without_a_drop(bench)
 
 # The log engine -----------------------------------------------------------------------------------
