@@ -7,8 +7,10 @@ import contextlib
 
 import numpy as np
 
+from litex_conflation.host import TrackerDriver
 from litex_conflation.protocol import Command, Refusal, State, pack, unpack
 from litex_conflation.sim.bench import Bench
+from litex_conflation.sim.bench.harness import _CLOCKS_PER_SECOND
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import temporary_spool
 
@@ -18,6 +20,12 @@ TOKEN    = 0x1234
 
 class TestBench(Bench):
     __test__ = False
+
+    def __init__(self, system, spool):
+        """The driver's default time-out would let a core that hangs run for hours."""
+        super().__init__(system, spool)
+        clocks      = WATCHDOG + 64*2**system.config.key_width
+        self.driver = TrackerDriver(self, self.csr_map, timeout=clocks/_CLOCKS_PER_SECOND)
 
     def get(self, name):
         return self.csr_map.read(self, name if name in self.csr_map.registers else f"tracker_{name}")
