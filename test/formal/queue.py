@@ -154,7 +154,7 @@ class StageModel:
     def tie_segment(self, segment, skew):
         proof, came = self.proof, self.came
         proof.check("enables", ~any_of(enable != self.stage.ce for enable in segment.enables))
-        check = proof.check_unless_resetting
+        check = proof.check_unless_resetting if isinstance(segment, DSP48Segment) else proof.check
         for (_, field, age), copy in segment.copies.items():
             proof.check("copies", copy == getattr(came[age + skew], field))
 
@@ -174,7 +174,8 @@ class StageModel:
         if isinstance(segment, DSP48Segment):
             self.tie_slices(segment, entry, updates, compared, candidate)
             return
-        proof.check_same("link", segment.entry, entry, check=check)
+        proof.check_same("link", segment.entry, entry, # Without a register, it may show a DSP segment's tail.
+            check=check if segment.with_link else proof.check_unless_resetting)
         for same, slot in zip(segment.same, [entry, *updates], strict=False):
             proof.check("compare", implies(compared.live & slot.live,
                 (same == 2**len(same) - 1) == (compared.key == slot.key)))
