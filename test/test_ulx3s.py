@@ -48,7 +48,8 @@ def test_a_serial_port_too_slow_for_uartbone_gets_a_warning(tmp_path, baud, warn
 @pytest.mark.full
 @pytest.mark.parametrize("engine", ["conflation", "log"])
 def test_bitstream(tmp_path, engine):
-    result = run_target(ULX3S, "--build", "--engine", engine, cwd=tmp_path, timeout=7200)
+    """The SoC's name gets no date. It is stored in logic, so the time of day would choose the placement."""
+    result = run_target(ULX3S, "--build", "--engine", engine, "--no-ident-version", cwd=tmp_path, timeout=7200)
     assert result.returncode == 0, result.stderr
     assert float(re.search(r"Timing met at 50 MHz: nextpnr reports (\S+) MHz", result.stdout)[1]) >= 50
     assert b"LFE5U-85F" in (tmp_path/"build"/ULX3S/"gateware"/f"{ULX3S}.bit").read_bytes()[:100]
