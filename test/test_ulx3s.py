@@ -14,7 +14,7 @@ from litex.soc.integration.builder import Builder
 from litex.soc.integration.soc_core import SoCMini
 from migen import Cat, Signal
 
-from litex_conflation.boards.flows import LOG, RoutingError, Trellis
+from litex_conflation.boards.flows import LOG, RoutingError, TimingError, Trellis
 from litex_conflation.common import ToolError
 from test.helpers.boards import ULX3S, assert_firmware_in_gateware, assert_refused, csr_rows, project, run_target
 
@@ -95,10 +95,11 @@ def test_met_timing_gives_a_bitstream_and_missed_timing_takes_it_away(tmp_path, 
     build_adders(folder, adders=24, allow_missed_timing=True)
     assert bitstream.exists() and "warning: timing is not met" in capsys.readouterr().err
 
-# Placements that never route ----------------------------------------------------------------------
+# Unlucky placements -------------------------------------------------------------------------------
 
 # One program stands in for all three tools. As nextpnr, it prints the counts of overused wires that `runs` has for
 # its seed. Unless the last is 0, it then hangs, as the real one would, but ends at last so that a test can fail.
+# A number in place of the counts is the clock rate of a design that routes at once.
 FAKE_TOOL = """
 import os, sys, time
 tool = os.path.basename(sys.argv[0])
@@ -110,11 +111,16 @@ if tool == "ecppack":
 if tool == "nextpnr-ecp5":
     if runs[seed] is None:
         sys.exit("ERROR: Unable to place cell")
-    for n, overused in enumerate(runs[seed], 1):
+    counts, mhz = (runs[seed], 55) if isinstance(runs[seed], list) else ([0], runs[seed])
+    print("Info: Max frequency for clock 'sys': 47.00 MHz (FAIL at 50.00 MHz)") # The placer's estimate.
+    for n, overused in enumerate(counts, 1):
         print(f"Info:     iter={n} wires=412345 overused={overused} overuse={overused} archfail=NA", flush=True)
     time.sleep(60 if overused else 0.3) # A good run leaves the flow time to misjudge it.
     print("Info: Routing complete.")
-    print("Info: Max frequency for clock 'sys': 55.00 MHz (PASS at 50.00 MHz)")
+    report = f"Max frequency for clock 'sys': {mhz:.2f} MHz ({'PASS' if mhz >= 50 else 'FAIL'} at 50.00 MHz)"
+    if mhz < 50 and "--timing-allow-fail" not in sys.argv:
+        sys.exit(f"ERROR: {report}")
+    print(f"Info: {report}")
 """
 
 DIVERGING = [9000, 700, 40, *range(41, 200)]
@@ -124,12 +130,12 @@ SLOW      = [9000, 700, *[5]*90, *[2]*90, 0] # Long, but it never stands still f
 
 @pytest.fixture
 def build_with_fakes(tmp_path, monkeypatch):
-    def build(runs):
+    def build(runs, **options):
         for tool in ("yosys", "nextpnr-ecp5", "ecppack"):
             (tmp_path/tool).write_text(f"#!{sys.executable}\nruns = {runs}\n{FAKE_TOOL}")
             (tmp_path/tool).chmod(0o755)
         monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-        build_adders(tmp_path, adders=1, seed=min(runs))
+        build_adders(tmp_path, adders=1, seed=min(runs), **options)
     return build
 
 
@@ -167,9 +173,39 @@ def test_the_seeds_run_out(build_with_fakes, tmp_path):
     assert calls(tmp_path) == ["yosys", 1, 2, 3, 4]
 
 
-def test_another_failure_ends_the_build(build_with_fakes, tmp_path):
+def test_a_seed_that_just_misses_timing_gives_way_to_the_next(build_with_fakes, tmp_path, capsys):
+    build_with_fakes({1: 49.9, 2: STUCK, 3: 41, 4: 52.6})
+    printed = capsys.readouterr()
+    assert calls(tmp_path) == ["yosys", 1, 2, 3, 4, "ecppack"]
+    assert re.findall(r"seed (\d+): sys reaches (\S+) MHz and needs 50. Trying", printed.err) == [
+        ("1", "49.9"), ("3", "41")]
+    assert "nextpnr reports 52.6 MHz" in printed.out and (tmp_path/"gateware"/f"{ULX3S}.bit").exists()
+    assert "--seed 4" in (tmp_path/"gateware"/f"build_{ULX3S}.sh").read_text()
+
+
+@pytest.mark.parametrize("last", [46, STUCK], ids=["slow", "stuck"])
+def test_the_best_miss_is_named_when_the_seeds_run_out(build_with_fakes, tmp_path, last):
+    with pytest.raises(TimingError, match="seeds 1 to 4, sys reaches 49.5 MHz .* --nextpnr-seed 5, or add --allow"):
+        build_with_fakes({1: 48, 2: 49.5, 3: 47, 4: last, 5: 55})
+    assert calls(tmp_path) == ["yosys", 1, 2, 3, 4] and not (tmp_path/"gateware"/f"{ULX3S}.bit").exists()
+
+
+def test_a_design_far_too_slow_gets_no_other_seed(build_with_fakes, tmp_path):
+    with pytest.raises(TimingError, match="timing is not met: sys reaches 44.9 MHz and needs 50; .* --allow-missed"):
+        build_with_fakes({1: 44.9, 2: 55})
+    assert calls(tmp_path) == ["yosys", 1]
+
+
+def test_a_miss_that_is_allowed_gets_no_other_seed(build_with_fakes, tmp_path, capsys):
+    build_with_fakes({1: 49.9, 2: 55}, allow_missed_timing=True)
+    assert calls(tmp_path) == ["yosys", 1, "ecppack"]
+    assert "warning: timing is not met: sys reaches 49.9 MHz" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("first", [DIVERGING, 49.9], ids=["diverging", "slow"])
+def test_another_failure_ends_the_build(build_with_fakes, tmp_path, first):
     with pytest.raises(ToolError, match="the build failed: Unable to place cell"):
-        build_with_fakes({1: DIVERGING, 2: None, 3: SLOW})
+        build_with_fakes({1: first, 2: None, 3: SLOW})
     assert calls(tmp_path) == ["yosys", 1, 2]
 
 # Errors -------------------------------------------------------------------------------------------

@@ -11,7 +11,7 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from litex.soc.integration.builder import Builder
 
@@ -20,6 +20,8 @@ from litex_conflation.toolchain import tools
 from litex_conflation.toolchain.progress import step
 
 LOG = "build.log"
+
+_ANYWAY = "add --allow-missed-timing to get a bitstream anyway"
 
 
 class TimingError(ToolError):
@@ -86,11 +88,11 @@ class Flow(abc.ABC):
             try:
                 with step(f"Building the bitstream (log: {log})"):
                     self._run_script(_script(builder), log)
-            except RoutingError:
+            except (RoutingError, TimingError):
                 raise
             except ToolError:
                 self._judge_timing(builder, log, finished=False)
-                cause = re.search(r"(?m)\bERROR: *(.*)", log.read_text(errors="replace"))
+                cause = re.search(r"(?m)\bERROR: *(.*)", _last_run(log))
                 raise ToolError(f"the build failed{f': {cause[1]}' if cause else ''}; see {log}") from None
             self._judge_timing(builder, log, finished=True)
         except BaseException:
@@ -108,7 +110,7 @@ class Flow(abc.ABC):
             self.check_timing(log, sys_clk_freq=builder.soc.sys_clk_freq, finished=finished)
         except TimingError as error:
             if not self.allow_missed_timing:
-                raise TimingError(f"{error}, or add --allow-missed-timing to get a bitstream anyway") from None
+                raise TimingError(f"{error}, or {_ANYWAY}") from None
             print(f"warning: {error}. The bitstream may count wrongly.", file=sys.stderr)
 
     def load(self, builder: Builder) -> None:
@@ -129,6 +131,11 @@ def _file(builder: Builder, suffix: str) -> Path:
 
 def _script(builder: Builder) -> Path:
     return Path(builder.gateware_dir, f"build_{builder.soc.get_build_name()}.sh")
+
+
+def _last_run(log: Path) -> str:
+    """The end of the log, from the last command that `tools.run` has noted in it."""
+    return re.split(r"(?m)^\$ bash ", log.read_text(errors="replace"))[-1]
 
 # Vivado -------------------------------------------------------------------------------------------
 
@@ -193,13 +200,39 @@ class _RouterWatch:
             raise RoutingError(f"the overused wires have not fallen below {self.fewest} in {self.PATIENCE} iterations")
 
 
+class _Clock(NamedTuple):
+    """What nextpnr reports of a clock, in MHz."""
+    name:    str
+    reached: float
+    needed:  float
+    met:     bool
+
+    def __str__(self) -> str:
+        return f"{self.name} reaches {self.reached:g} MHz and needs {self.needed:g}"
+
+    def share(self) -> float:
+        return self.reached/self.needed
+
+
+def _routed_clocks(log: Path) -> list[_Clock]:
+    routed = _last_run(log).partition("Routing complete.")[2] # The figures before are estimates from the placement.
+    found  = re.findall(r"Max frequency for clock +'(.*)': ([\d.]+) MHz \((PASS|FAIL) at ([\d.]+) MHz\)", routed)
+    return [_Clock(name, float(reached), float(needed), verdict == "PASS") for name, reached, verdict, needed in found]
+
+
+def _worst_miss(log: Path) -> _Clock | None:
+    return min((clock for clock in _routed_clocks(log) if not clock.met), key=_Clock.share, default=None)
+
+
 class _Nextpnr(Flow):
     """Each tool is the native one if that is installed, and else YoWASP's.
 
-    With an unlucky seed, nextpnr's router never ends. It is then stopped and given the next seed, up to `seeds` in all.
+    With an unlucky seed, nextpnr's router never ends, or the design just misses timing. nextpnr is then given the
+    next seed, up to `seeds` in all.
     """
     _project = ".ys"
     _PACKAGES: dict[str, str] # The package on PyPI that has each tool.
+    _NEAR_MISS = 0.9          # Seeds move a clock by about a tenth, so they do not help one that is further off.
 
     seeds = 4
 
@@ -237,6 +270,7 @@ class _Nextpnr(Flow):
             return
         seeds   = range(int(call[1]), int(call[1]) + self.seeds)
         command = ["bash", script.name]
+        misses: list[_Clock] = []
         for seed in seeds:
             if seed != seeds[0]:
                 # Keep the script in step, so that it repeats the build that worked. But do not synthesise again now.
@@ -247,25 +281,33 @@ class _Nextpnr(Flow):
                 tools.run(command, cwd=script.parent, log=log, watch=_RouterWatch())
                 return
             except RoutingError as error:
-                then = f" Trying seed {seed + 1}." if seed + 1 in seeds else ""
-                print(f"warning: stopped nextpnr with seed {seed}: {error}.{then}", file=sys.stderr)
-        raise RoutingError(f"nextpnr could not route the design with the seeds {seeds[0]} to {seeds[-1]}; "
-            f"make the core smaller, or go on with --nextpnr-seed {seeds[-1] + 1}; see {log}")
+                problem = f"stopped nextpnr with seed {seed}: {error}"
+            except ToolError:
+                miss = None if self.allow_missed_timing else _worst_miss(log)
+                if miss is None or (miss.share() < self._NEAR_MISS and not misses):
+                    raise
+                misses.append(miss)
+                problem = f"timing is not met with seed {seed}: {miss}"
+            then = f" Trying seed {seed + 1}." if seed + 1 in seeds else ""
+            print(f"warning: {problem}.{then}", file=sys.stderr)
+
+        tried, go_on = f"the seeds {seeds[0]} to {seeds[-1]}", f"go on with --nextpnr-seed {seeds[-1] + 1}"
+        if misses:
+            raise TimingError(f"timing is not met: at best with {tried}, {max(misses, key=_Clock.share)}; see {log}. "
+                f"Lower the clock, {go_on}, or {_ANYWAY}")
+        raise RoutingError(
+            f"nextpnr could not route the design with {tried}; make the core smaller, or {go_on}; see {log}")
 
     def check_timing(self, log: Path, *, sys_clk_freq: float, finished: bool) -> None:
-        # The figures before this line are estimates from the placement.
-        routed = log.read_text(errors="replace").partition("Routing complete.")[2]
-        clocks = [(name, float(reached), verdict, float(needed)) for name, reached, verdict, needed in re.findall(
-            r"Max frequency for clock +'(.*)': ([\d.]+) MHz \((PASS|FAIL) at ([\d.]+) MHz\)", routed)]
-        for name, reached, verdict, needed in clocks:
-            if verdict == "FAIL":
-                raise TimingError(f"timing is not met: {name} reaches {reached:g} MHz and needs {needed:g}; see {log}")
+        if miss := _worst_miss(log):
+            raise TimingError(f"timing is not met: {miss}; see {log}")
         if finished:
             # Look for the system clock itself: one that has lost its constraint passes at nextpnr's default 12 MHz.
-            system = [clock for clock in clocks if abs(clock[3]*1e6/sys_clk_freq - 1) < 0.02]
+            system = [clock for clock in _routed_clocks(log) if abs(clock.needed*1e6/sys_clk_freq - 1) < 0.02]
             if not system:
                 raise ToolError(f"nextpnr checked no clock at {sys_clk_freq/1e6:g} MHz; see {log}")
-            print(f"Timing met at {system[0][3]:g} MHz: nextpnr reports {min(clock[1] for clock in system):g} MHz")
+            slowest = min(system, key=_Clock.share)
+            print(f"Timing met at {slowest.needed:g} MHz: nextpnr reports {slowest.reached:g} MHz")
 
 
 class Trellis(_Nextpnr):
