@@ -19,7 +19,7 @@ from litex_conflation.formats.output import check_output, replacing
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.binned import Binned
 from litex_conflation.formats.snapshots.histogram import Histogram
-from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.formats.snapshots.info import LATE_NOTE, SnapshotInfo
 from litex_conflation.formats.snapshots.save import Page
 from litex_conflation.formats.snapshots.series import Frame, Series
 from litex_conflation.formats.text.cells import printable
@@ -104,7 +104,7 @@ class Exporter:
         if (view := self._view(histogram, axes)).size > _MAX_BINS:
             raise UsageError(f"an export has a bin for every key, up to 2^24, and this would have {view.size:,}; "
                 "choose fewer with --first and --last")
-        notes = info.warnings + ["late: it was to end earlier, and has grown instead"]*info.late if info else []
+        notes = info.warnings + [LATE_NOTE]*info.late if info else []
         return Measurement(title=self._title, view=view, info=self._exported(info, axes), started=_start_time(info),
             notes=notes)
 

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from litex_conflation.formats.snapshots.axes import Axis, check_axes
 
+LATE_NOTE = "late: it was to end earlier, and has grown instead"
+
 
 class Times(NamedTuple):
     """A snapshot's real time, live time and dead time, in seconds."""

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from litex_conflation.formats.snapshots.frame_log import FrameTotals
-from litex_conflation.formats.snapshots.info import SnapshotInfo, describe_faults
+from litex_conflation.formats.snapshots.info import LATE_NOTE, SnapshotInfo, describe_faults
 from litex_conflation.formats.text.cells import plural
 from litex_conflation.host.driver.frames import FrameStatus
 from litex_conflation.host.driver.gate import GateStatus
@@ -65,7 +65,7 @@ def describe_times(info: SnapshotInfo) -> list[str]:
         line += f"; {metric(info.event_count/times.real)} events/s"
     if times.live and times.dead:
         line += f", or {metric(info.event_count/times.live)} for each live second"
-    return [line] + ["late: it was to end earlier, and has grown instead"]*info.late
+    return [line] + [LATE_NOTE]*info.late
 
 
 def describe_totals(totals: FrameTotals) -> str:
