@@ -42,7 +42,7 @@ def bursts_on(monkeypatch, baud, *, latency=0.001, rival=False, open_link=Remote
     comm = CommUART(baud, latency, rival)
     monkeypatch.setattr("litex_conflation.host.links.bus.time",
         types.SimpleNamespace(monotonic=lambda: comm.now, sleep=lambda _: None))
-    with open_link(**serve(comm)) as bus:
+    with serve(comm) as where, open_link(**where) as bus:
         for length in (1, 7, 48, 1020, 48, 1020):
             assert bus.read(0x1000, length) == [0x1000 + 4*n for n in range(length)]
     return comm.bursts
@@ -96,7 +96,7 @@ class CommPCIe(comm_pcie.CommPCIe):
 @pytest.mark.parametrize("address", [0x8000_0000, 0xf002_0000, 0xf001_fffc])
 def test_what_pcie_cannot_reach_is_an_error_and_harms_nothing(address):
     csr_map = CSRMap(registers={}, constants={"tracker_page_bar0_size": 0x20000}, regions={"csr": 0xf000_0000})
-    with open_bus(csr_map, timeout=60, **serve(CommPCIe())) as bus:
+    with serve(CommPCIe()) as where, open_bus(csr_map, timeout=60, **where) as bus:
         with pytest.raises(LinkError, match=f"^PCIe cannot reach {address:#x}"):
             bus.read(address, 2)
         bus.write(0xf001_fff8, [5, 6])

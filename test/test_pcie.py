@@ -60,7 +60,7 @@ class CommPCIe(comm_pcie.CommPCIe):
 
 def assert_read_out(card, csr_csv, folder):
     end = CSRMap.load(csr_csv).regions["csr"] + bar0_size()
-    with connect(**serve(CommPCIe(folder, card)), csr_csv=csr_csv, link_timeout=PATIENCE) as tracker:
+    with serve(CommPCIe(folder, card)) as where, connect(**where, csr_csv=csr_csv, link_timeout=PATIENCE) as tracker:
         with pytest.raises(LinkError, match=f"^PCIe cannot reach {end:#x}"):
             tracker.bus.read(end, 1)
         for expected in (counted(KEYS), []):

@@ -346,7 +346,7 @@ def test_litex_server_still_reaches_the_board_over_udp(board):
         comm.socket.bind(("127.0.0.1", 0))
         comm.socket.settimeout(PATIENCE)
         assert comm.probe("127.0.0.1", board.port)
-        with connect(**serve(comm), csr_csv=board.csr_csv, link_timeout=PATIENCE) as tracker:
+        with serve(comm) as where, connect(**where, csr_csv=board.csr_csv, link_timeout=PATIENCE) as tracker:
             assert np.array_equal(read(tracker, clear=True), expected)
 
 

@@ -4,6 +4,7 @@
 """Simulated trackers for the host's tests: on a bus that tests can tamper with, or behind LiteX's server."""
 
 import contextlib
+import socket
 import threading
 import zlib
 
@@ -74,12 +75,39 @@ class Tap:
             self.bus.write(address, words)
 
 
+class _LoopbackServer(RemoteServer):
+    """LiteX's own RemoteServer, running on a free port, and with a way to end it."""
+
+    def __init__(self, comm, *, clients):
+        super().__init__(comm, "127.0.0.1", 0)
+        self._stopped = False
+        self.open()
+        self.port = self.socket.getsockname()[1]
+        self.start(clients)
+
+    def _serve_thread(self):
+        try:
+            super()._serve_thread()
+        except OSError:
+            if not self._stopped:
+                raise
+
+    def stop(self):
+        """A thread that has a client ends when that client leaves."""
+        if not self._stopped:
+            self._stopped = True
+            self.socket.shutdown(socket.SHUT_RDWR) # Closing alone would not wake the threads that wait for one.
+            self.socket.close()
+
+
+@contextlib.contextmanager
 def serve(comm):
-    """Start LiteX's own RemoteServer for this link. Returns where it listens."""
-    server = RemoteServer(comm, "127.0.0.1", 0)
-    server.open()
-    server.start(2)
-    return {"host": "127.0.0.1", "port": server.socket.getsockname()[1]}
+    """Run LiteX's own RemoteServer for this link. Yields where it listens."""
+    server = _LoopbackServer(comm, clients=2)
+    try:
+        yield {"host": "127.0.0.1", "port": server.port}
+    finally:
+        server.stop()
 
 
 class Server:
@@ -88,10 +116,8 @@ class Server:
     def __init__(self, bench):
         self.bench    = bench
         self.lock     = threading.Lock()
-        self._server  = RemoteServer(self, "127.0.0.1", 0)
-        self._server.open()
-        self._server.start(4)
-        self.port     = self._server.socket.getsockname()[1]
+        self._server  = _LoopbackServer(self, clients=4)
+        self.port     = self._server.port
         self.options  = ["--host", "127.0.0.1", "--port", str(self.port), "--csr-csv", str(bench.folder/"csr.csv")]
         self._polled  = bench.csr_map.register("tracker_identity").address
 
@@ -99,7 +125,8 @@ class Server:
         pass
 
     def stop(self):
-        """Its threads cannot be ended, but must keep away from a bench that is gone."""
+        """A thread that still has a client must keep away from a bench that is gone."""
+        self._server.stop()
         with self.lock:
             self.bench = None
 

@@ -84,6 +84,7 @@ API Bench *bench_new(const char *plusarg) {
 }
 
 API void bench_delete(Bench *bench) {
+    Verilated::threadContextp(&bench->context);
     bench->top.final();
     delete bench;
     if (__gcov_dump) __gcov_dump();

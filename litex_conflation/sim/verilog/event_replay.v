@@ -76,4 +76,9 @@ module event_replay #(
             done <= ended && !offers;
         end
     end
+
+    final begin // The process may go on, and would keep the files and their disk space.
+        if (file != 0) $fclose(file);
+        if (drops != 0) $fclose(drops);
+    end
 endmodule
