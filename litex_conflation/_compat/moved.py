@@ -7,7 +7,7 @@
     "old:name": "new"           This name is in `new`.
     "old:name": "new:other"     It is in `new`, and is called `other`.
 
-Add a row whenever something public moves. test/test_released_api.py fails until you have.
+Add a row whenever something public moves. test/compat/test_released_api.py fails until you have.
 """
 
 MOVED = {

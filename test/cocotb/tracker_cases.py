@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A generated tracker, read by the real host driver. test_gen_cocotb.py picks the cases for each design."""
+"""A generated tracker, read by the real host driver. gen/test_cocotb.py picks the cases for each design."""
 
 import random
 

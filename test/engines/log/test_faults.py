@@ -9,8 +9,8 @@ from test.helpers.mutants import assert_caught
 
 pytestmark = pytest.mark.full
 
-TRAPS = "test/test_log_traps.py::"
-RATES = "test/test_log_rates.py::"
+TRAPS = "test/engines/log/test_traps.py::"
+RATES = "test/engines/log/test_rates.py::"
 CUTS  = TRAPS + "test_cuts_in_every_state"
 
 # The file in the package, the right text, the wrong text, and the test that must fail.
@@ -60,7 +60,7 @@ FAULTS = {
     "the CPU starves": ("memory/litedram_burst.py",
         "Mux(self._contested, tenure + 1, 0)", "0", RATES + "test_the_cpu_gets_its_turn[LOG_SDRAM-init]"),
     "a fast clock is not geared down": ("common.py",
-        "max(event_clk_freq/clk_freq, 1)", "1", "test/test_log_options.py::test_sorters_follow_the_clocks"),
+        "max(event_clk_freq/clk_freq, 1)", "1", "test/engines/log/test_options.py::test_sorters_follow_the_clocks"),
     "garbage goes unnoticed": ("engines/log/engine.py",
         "table.error | log.corrupt", "table.error", TRAPS + "test_garbage_in_the_log_raises_a_flag_and_hangs_nothing"),
     "a reset leaves the tile as it is": ("engines/log/engine.py",

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The `Packer`, round a small queue. test_scans.py shows what it does for a DRAM's rate."""
+"""The `Packer`, round a small queue. table/test_scans.py shows what it does for a DRAM's rate."""
 
 import pytest
 from migen import run_simulation

@@ -3,7 +3,7 @@
 
 """What is special to the `mac` queue: the form of its chain, where synthesis puts it, and its number as an engine.
 
-test_queue.py and test_formal_queue.py check its updates, along with those of the other kinds.
+test_queue.py and test_formal.py check its updates, along with those of the other kinds.
 """
 
 import json
@@ -32,7 +32,7 @@ from test.helpers.commands import command
 from test.helpers.netlists import cascade_lengths
 from test.helpers.queue import Bench, gate_with_the_wrong_hit, workout
 from test.helpers.soc import replay
-from test.test_last_release import RELEASED_COMMAND, release, run  # noqa: F401 (`release` is a fixture)
+from test.compat.test_releases import RELEASED_COMMAND, release, run  # noqa: F401 (`release` is a fixture)
 
 full = pytest.mark.full
 

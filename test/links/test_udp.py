@@ -35,7 +35,7 @@ from test.helpers.network import Cable, Network, record_of
 
 KEYS     = 2**12
 PATIENCE = 120
-# With weights, no total gives a wrong word away. test_sim_serve.py asks `sim` for the same build.
+# With weights, no total gives a wrong word away. cli/test_sim_serve.py asks `sim` for the same build.
 SYSTEM   = System(Config(key_width=12, weight_width=21, queue="fabric", schedule="0-6"), "onchip")
 
 needs_another_loopback_address = pytest.mark.skipif(sys.platform != "linux", reason="uses 127.0.0.2")

@@ -9,7 +9,7 @@ from test.helpers.mutants import assert_caught
 
 pytestmark = pytest.mark.full
 
-SCANS = "test/test_scans.py::"
+SCANS = "test/table/test_scans.py::"
 
 # The file in the package, the right text, the wrong text, and the test that must fail.
 FAULTS = {
@@ -27,7 +27,7 @@ FAULTS = {
         SCANS + "test_a_scan_that_one_channel_starves_can_be_stopped"),
     "a fence overtakes the events in the packer": ("engines/conflation/ingress.py",
         "latency=slots.latency", "latency=self.queue.latency",
-        "test/test_packer.py::test_a_fence_stays_behind_the_events_that_wait"),
+        "test/engines/conflation/test_packer.py::test_a_fence_stays_behind_the_events_that_wait"),
     "a scan goes on in a full log": ("engines/log/engine.py",
         "log.used > 3*plan.pages//4", "0", SCANS + "test_endless_scans_do_not_fill_a_log"),
     "a cut does not wait in a full log": ("engines/log/engine.py",

@@ -25,7 +25,7 @@ from test.helpers.systems import LOG_TINY_OPTIONS
 
 PAGES   = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT/"docs").glob("*.md"))]
 RECIPES = "docs/event_files.md"
-FRAMES  = "docs/frames.md" # Its commands need a core with frames: see test_record.py.
+FRAMES  = "docs/frames.md" # Its commands need a core with frames: see cli/test_record.py.
 KEYS    = np.arange(3000)**2 % 4093
 
 
@@ -63,7 +63,7 @@ def test_commands(page, soc, tmp_path):
             words += SOC_OPTIONS
         elif words[0] == "resources":
             words += ["--schedule", "0-2"]
-        if not {"--serve", "--udp"} & set(words): # test_sim_serve.py and test_udp.py have these.
+        if not {"--serve", "--udp"} & set(words): # cli/test_sim_serve.py and links/test_udp.py have these.
             result = command(*words, cwd=tmp_path)
             assert result.returncode == 0, (words, result.stderr)
 

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Where a log engine is easy to get wrong. test_log_faults.py shows that these tests catch a fault at each place."""
+"""Where a log engine is easy to get wrong. test_faults.py shows that these tests catch a fault at each place."""
 
 import numpy as np
 import pytest
