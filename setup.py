@@ -8,7 +8,7 @@ from setuptools import find_packages, setup
 
 setup(
     name                          = "litex_conflation",
-    version                       = "0.1.0",
+    version                       = "0.3.0",
     description                   = "Counts event streams into millions of off-chip counters, for LiteX SoCs",
     long_description              = Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
     long_description_content_type = "text/markdown",

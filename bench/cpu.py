@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from litex_conflation.common import PATTERNS
+from litex_conflation.sim import PATTERNS
 from litex_conflation.sim.streams.patterns import make_pattern
 from litex_conflation.toolchain import tools
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.page import DOCS, ROOT, publish, table
-from litex_conflation.common import make_config
+from litex_conflation.engines import make_config
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.sim.bench import Bench
 from litex_conflation.sim.checks import checked_pages

@@ -18,8 +18,9 @@ from bench.cpu import cpu_rates, processor
 from bench.log_rates import CASES, sustained
 from bench.measure import Result, Streams, measure
 from bench.page import DOCS, publish, table
-from litex_conflation.common import BASELINES, PATTERNS, QUEUE_KINDS, Config, Schedule
+from litex_conflation.common import BASELINES, QUEUE_KINDS, Config, Schedule
 from litex_conflation.formats.events import read_events
+from litex_conflation.sim import PATTERNS
 from litex_conflation.sim.streams.patterns import make_pattern
 from litex_conflation.sim.system import System
 

@@ -18,11 +18,11 @@ from litex.soc.integration.builder import Builder
 from litex_boards.targets import digilent_arty
 
 from bench.page import DOCS, ROOT, publish, table
-from litex_conflation.area.design import MeasuredSoC
-from litex_conflation.area.families import FAMILIES
-from litex_conflation.area.measure import measure_area
 from litex_conflation.gen.files import write_files
 from litex_conflation.gen.settings import load_settings
+from litex_conflation.sizing._design import MeasuredSoC
+from litex_conflation.sizing._families import FAMILIES
+from litex_conflation.sizing._measure import measure_area
 from litex_conflation.soc import add_tracker
 from litex_conflation.toolchain.netlist import Netlist
 from litex_conflation.toolchain.verilog import strip_comments
@@ -80,7 +80,7 @@ def by_part(family: str) -> dict[str, str]:
     """A column of the table of parts: what `resources --tracker --family` finds."""
     logging.disable(logging.INFO)
     soc = MeasuredSoC(FAMILIES[family], FAMILIES[family].memory)
-    soc.add_measured_tracker()
+    soc.add(add_tracker)
     parts, total = measure_area(soc)
     config       = soc.tracker.config
     return {

@@ -9,8 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from litex_conflation.common import PATTERNS, Config
+from litex_conflation.common import Config
 from litex_conflation.engines.log import Plan
+from litex_conflation.sim import PATTERNS
 from litex_conflation.sim.streams.patterns import make_pattern
 from litex_conflation.sim.streams.spool import Chunk
 

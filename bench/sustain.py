@@ -7,7 +7,7 @@ import contextlib
 from collections.abc import Iterator
 
 from bench.streams import Keys, with_weights
-from litex_conflation.common import LogConfig
+from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import Snapshot, Status
 from litex_conflation.sim.bench import Bench
 from litex_conflation.sim.bench.tuning import build_tuned_bench

@@ -15,14 +15,15 @@ from pathlib import Path
 import numpy as np
 
 from litex_conflation.cli import main as cli
-from litex_conflation.common import ConflationError, make_config
+from litex_conflation.common import ConflationError
+from litex_conflation.common.progress import step
+from litex_conflation.engines import make_config
 from litex_conflation.host import Axis, FrameLog, Histogram, TrackerDriver
 from litex_conflation.host.views.text import describe_times
 from litex_conflation.sim.soc import Simulation, build_system
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import Slicer, temporary_spool
 from litex_conflation.sim.system import System
-from litex_conflation.toolchain.progress import step
 
 SYSTEM = System(make_config(key_width=9, schedule="0-6-40"), "ddr3", with_backpressure=False, with_frames=True)
 

@@ -15,11 +15,11 @@ import numpy as np
 
 from litex_conflation.cli.main import Parser, guarded
 from litex_conflation.common import Config, ConflationError
+from litex_conflation.common.progress import step
 from litex_conflation.sim.soc import Simulation, build_system
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
-from litex_conflation.toolchain.progress import step
 
 SYSTEM = System(Config(key_width=15, queue="dsp48e2"), memory="ddr4")
 KEYS   = 2**SYSTEM.config.key_width

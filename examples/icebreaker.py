@@ -18,9 +18,9 @@ from litex_boards.platforms import icebreaker
 from migen import ClockDomain, ClockDomainsRenamer, If, Signal
 from migen.genlib.cdc import MultiReg
 
-from litex_conflation.boards.flows import IceStorm
 from litex_conflation.cli.main import guarded
 from litex_conflation.soc import add_tracker
+from litex_conflation.toolchain.bitstream import IceStorm
 
 CLK_FREQ  = 12_000_000 # The board's oscillator.
 BAUDRATE  = 1_000_000

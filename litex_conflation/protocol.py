@@ -17,8 +17,9 @@ IDENTITY      = 0x434e464c # "CNFL"
 VERSION_MAJOR = 1          # Changes when a driver written for the last one would break.
 VERSION_MINOR = 2          # Rises when registers are added.
 
-# Every kind of queue, the baselines and the log engine, indexed by `engine.kind`. Only ever append.
-ENGINES = ("dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac")
+# The names of the values of `engine.kind`: each kind of queue, the baselines, the log engine, and "other" for an engine
+# from outside this package. Only ever append.
+ENGINES = ("dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac", "other")
 
 # The page is the buffer from which a reader fetches a part of a snapshot. An entry in it is
 # `count << key_width | key`, cut into `PAGE_PLANES` words of 32 bits. Word p of every entry is in
@@ -134,7 +135,7 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("frames",        26, 1, "The core can cut frames, and has their registers."),
     ),
     "engine": (
-        Field("kind",  0,  8, "The conflation engine's queue, or the log engine: "
+        Field("kind",  0,  8, "The conflation engine's queue, or another engine: "
             + ", ".join(f"{i} {e}" for i, e in enumerate(ENGINES)) + "."),
         Field("depth", 8, 16, "Event clocks over which the queue merges equal keys; 0 without one."),
     ),

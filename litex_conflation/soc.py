@@ -13,19 +13,19 @@ from litex.soc.cores.cpu import CPUNone
 from litex.soc.integration.soc import LiteXSoC, SoCRegion
 from litex.soc.interconnect import stream
 
-from litex_conflation.common import ENGINE_NAMES, Config, LogConfig, UsageError, check_range
+from litex_conflation.common import Config, TrackerOptions, UsageError, check_range
+from litex_conflation.common._options import options_of
+from litex_conflation.engines._registry import describe, engines, find_engine
 from litex_conflation.engines.conflation import ConflationEngine
 from litex_conflation.engines.interface import EngineClass
-from litex_conflation.engines.log import LogEngine
-from litex_conflation.memory.litedram import Geometry, LiteDRAMMemory, has_data_masks
-from litex_conflation.memory.litedram_burst import LiteDRAMBurstMemory
+from litex_conflation.memory.litedram import has_data_masks
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.reserve import reserve
 from litex_conflation.memory.ring import LiteDRAMRing, OnChipRing, RingStore
 from litex_conflation.protocol import PAGE_BYTES
 from litex_conflation.sizing.cost import measure_tracker, measure_trackers
-from litex_conflation.sizing.defaults import LATENCY, choose_config, dram_bytes, memory_defaults
+from litex_conflation.sizing.defaults import choose_config, dram_bytes, memory_defaults
 from litex_conflation.sizing.fit import check_fit, storage_cost
 from litex_conflation.sizing.report import log_tracker, main_ram_size
 from litex_conflation.toolchain.dsp_models import DSPModels
@@ -33,7 +33,7 @@ from litex_conflation.tracker import Tracker
 from litex_conflation.tracker.frames import ring_words
 from litex_conflation.tracker.placement import PCIeCheck, page_origin
 
-ENGINES: dict[str, EngineClass] = {"conflation": ConflationEngine, "log": LogEngine}
+ENGINES = engines()
 
 __all__ = ["add_tracker", "memory_defaults"]
 
@@ -57,14 +57,14 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     origin, size       The place of the table, and of any log, in LiteDRAM, in bytes from the DRAM's start.
                        By default the top, and `main_ram` shrinks to make room.
     with_masks         Whether LiteDRAM can write part of a word. By default its pads and its PHY are asked.
-    engine             "conflation", "log", or a subclass of `Engine`.
+    engine             "conflation", "log", the name of a registered engine, or a subclass of `Engine`.
     with_gate          Add a gate with presets, and its pin `soc.<name>.gate`.
     with_frames        Add frames, with a gate, and the input `soc.<name>.marker`. Their ring is in LiteDRAM,
                        or on chip if the table is, or if the SoC has no `sdram`.
     ring_size          Its bytes, a power of two. By default the least that holds any frame, and in DRAM 1 MiB or more.
     with_statistics    False saves the logic of the registers `merged`, `stalls`, `reads` and `writes`, which read 0.
-    config             Fields of `Config`, or for the log engine of `LogConfig`. Those that are left out
-                       are chosen to suit the memory, the clocks and the device.
+    config             Fields of the engine's `Config`, such as `LogConfig`, and any other `TrackerOptions`. Those that
+                       are left out are chosen to suit the memory, the clocks and the device.
     """
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise UsageError(f"a tracker's name must be a lower-case identifier, not {name!r}")
@@ -84,7 +84,7 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
         raise UsageError(f"event_clk_freq must be in Hz, from 1e3 to 4e9, not {event_clk_freq!r}")
     if memory is None:
         memory = "litedram" if hasattr(soc, "sdram") else "onchip"
-    if not callable(memory) and memory not in list(LATENCY):
+    if not callable(memory) and memory not in ("litedram", "onchip"):
         raise UsageError(f"memory must be 'litedram', 'onchip' or a function that makes a MemoryPort, not {memory!r}")
     if memory == "litedram" and not hasattr(soc, "sdram"):
         raise UsageError("the SoC has no LiteDRAM core; call add_sdram first, or use memory='onchip'")
@@ -95,14 +95,12 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     for parameter, value in (("origin", origin), ("size", size)):
         if value is not None:
             check_range(parameter, value, 0, 2**64)
-    if ring_size is not None and not with_frames:
-        raise UsageError("ring_size is the room for frames, and needs with_frames")
-    if isinstance(engine, str) and engine in ENGINES:
-        engine = ENGINES[engine]
+    more    = {key: config.pop(key) for key in options_of(TrackerOptions) if key in config}
+    options = TrackerOptions(with_backpressure, with_gate, with_frames, ring_size, auto_init=auto_init,
+        with_statistics=with_statistics, **more)
     if not callable(engine):
-        raise UsageError(f"engine must be one of {', '.join(ENGINE_NAMES)}, or a class, not {engine!r}")
+        engine = find_engine(engine, otherwise=", or a class")
 
-    has_log = isinstance(engine, type) and issubclass(engine, LogEngine)
     masks   = memory == "litedram" and (has_data_masks(soc.platform, soc=soc) if with_masks is None else with_masks)
     in_dram = memory != "onchip" and hasattr(soc, "sdram")
 
@@ -110,7 +108,7 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
         return 4*ring_words(config, ring_size, in_dram=in_dram) if with_frames else 0
 
     main_ram = main_ram_size(soc)
-    chosen   = choose_config(soc, memory, event_clk_freq, size, config, has_log=has_log, with_masks=masks,
+    chosen   = choose_config(soc, memory, event_clk_freq, size, config, engine=engine, with_masks=masks,
         ring_bytes=ring_bytes)
     if callable(memory):
         port = memory(chosen)
@@ -119,17 +117,17 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     elif memory == "onchip":
         port = OnChipMemory(chosen)
     else:
-        offset = reserve(soc, name, dram_bytes(soc, chosen, masks), origin=origin, size=size, with_log=has_log)
-        port   = _litedram_port(soc, chosen, offset, masks)
+        offset = reserve(soc, name, dram_bytes(soc, chosen, masks), origin=origin, size=size,
+            with_log=chosen.region.bulk_bytes > 0)
+        port   = describe(engine).litedram_port(chosen, soc.sdram, offset=offset, with_masks=masks)
         _warn_if_nothing_calibrates(soc, name)
     if memory != "litedram":
         cost = storage_cost(chosen, port, ring_bytes=0 if in_dram else ring_bytes(chosen))
         check_fit(name, chosen, cost, device=soc.platform.device, taken=measure_trackers(soc))
 
     ring    = _add_ring(soc, name, ring_bytes(chosen), in_dram=in_dram) if with_frames else None
-    tracker = Tracker(chosen, port, event_clk_freq=event_clk_freq, clock_domain=clock_domain,
-        with_backpressure=with_backpressure, auto_init=auto_init, name=name, engine=engine, with_gate=with_gate,
-        ring=ring, with_statistics=with_statistics)
+    tracker = Tracker(chosen, port, event_clk_freq=event_clk_freq, clock_domain=clock_domain, name=name, engine=engine,
+        ring=ring, **options.tracker_arguments)
     soc.add_module(name=f"{name}_memory", module=port)
     soc.add_module(name=name, module=tracker)
     page = f"{name}_page"
@@ -158,11 +156,3 @@ def _warn_if_nothing_calibrates(soc: LiteXSoC, name: str) -> None:
     if isinstance(getattr(soc, "cpu", None), CPUNone | None) and not getattr(soc, "calibrates_dram", False):
         _logger.warning(f"The SoC has no CPU, so no BIOS will calibrate the DRAM, and {name} will wait for that. "
             "Add a CPU, calibrate it from the host, or use memory='onchip': see docs/without_cpu.md.")
-
-
-def _litedram_port(soc: LiteXSoC, config: Config, offset: int, with_masks: bool) -> MemoryPort:
-    if not isinstance(config, LogConfig):
-        return LiteDRAMMemory(config, soc.sdram, offset=offset, with_masks=with_masks)
-    # Several sorters need nearly all that the DRAM can give. For one, a smaller back end is enough.
-    ports, depth = (2, 64) if config.sorters == 1 else (Geometry(soc.sdram).banks, 256)
-    return LiteDRAMBurstMemory(config, soc.sdram, offset=offset, with_masks=with_masks, ports=ports, depth=depth)

@@ -18,12 +18,12 @@ from litex_boards.targets.digilent_arty import _CRG
 
 from litex_conflation.boards._crossings import add_jtag_constraints
 from litex_conflation.boards.arty import Platform
-from litex_conflation.boards.flows import Vivado
 from litex_conflation.boards.target import add_counting, check_pll
 from litex_conflation.cli.main import guarded
 from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import UsageError
-from litex_conflation.frontend.etherbone import add_etherbone
+from litex_conflation.links import add_etherbone
+from litex_conflation.toolchain.bitstream import Vivado
 
 CORE          = {"key_width": 20}
 VARIANT       = "a7-100"

@@ -12,17 +12,19 @@ from litex_boards.platforms.radiona_ulx3s import Platform
 from litex_boards.targets import radiona_ulx3s
 
 from litex_conflation.boards.bus_register import BusRegister, add_data_bus_register
-from litex_conflation.boards.flows import Trellis
 from litex_conflation.boards.target import add_counting
 from litex_conflation.cli.main import guarded
 from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import UsageError
+from litex_conflation.toolchain.bitstream import Trellis
 
 MEMORIES     = {"sdram": "litedram", "onchip": "onchip"}
 CORE         = {"queue": "fabric", "schedule": "0-6-32"}
 LOG_CORE     = {"key_width": 18} # The most keys that leave room for a log that gives the full rate.
 DEVICE       = "LFE5U-85F"
 SYS_CLK_FREQ = 50e6
+
+_DEFAULTS: dict[str, dict[str, Any]] = {"conflation": CORE, "log": LOG_CORE}
 
 # SoC ----------------------------------------------------------------------------------------------
 
@@ -40,7 +42,7 @@ class BaseSoC(radiona_ulx3s.BaseSoC):
             self.bus.slaves["main_ram"] = self.main_ram_register.bus
         add_data_bus_register(self)
         core = dict(core or {})
-        add_counting(self, memory=MEMORIES[memory], **(LOG_CORE if core.get("engine") == "log" else CORE) | core)
+        add_counting(self, memory=MEMORIES[memory], **_DEFAULTS.get(core.get("engine", "conflation"), CORE) | core)
 
 # Build --------------------------------------------------------------------------------------------
 

@@ -19,7 +19,6 @@ from litex_boards.targets.xilinx_vcu118 import _CRG as DDR4CRG
 from migen import ClockDomain, ResetSignal, Signal
 
 from litex_conflation.boards._crossings import add_jtag_constraints
-from litex_conflation.boards.flows import Vivado
 from litex_conflation.boards.rld3 import RLDRAM3Controller
 from litex_conflation.boards.target import add_counting, check_pll
 from litex_conflation.boards.vcu118 import Platform
@@ -29,6 +28,7 @@ from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.engines.reset import RegisteredReset
 from litex_conflation.memory.rldram3 import RLDRAM3Memory
+from litex_conflation.toolchain.bitstream import Vivado
 
 MEMORIES         = ("ddr4", "rldram3")
 PAPER            = {"key_width": 24, "queue": "dsp48e2", "schedule": "0-6-250"}

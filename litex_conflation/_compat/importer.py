@@ -26,14 +26,18 @@ class _OldPaths:
         # A package had its modules as attributes, as in `litex_conflation.host.save.replacing`.
         parents       = {old.rpartition(".")[0] for old in self.moved if ":" not in old}
         self._watched = (modules | parents) - {package}
+        self._parents = parents
 
     def find_spec(self, name: str, path: Sequence[str] | None, _target: object = None) -> ModuleSpec | None:
         if name not in self._watched:
             return None
-        if spec := PathFinder.find_spec(name, path):
+        # An update can leave the folder of a package that is gone, with its __pycache__. That has no loader.
+        if (spec := PathFinder.find_spec(name, path)) and spec.loader:
             spec.loader = _ExtendingLoader(spec.loader, self) # type: ignore[assignment]
             return spec
-        return ModuleSpec(name, _GoneLoader(self)) if name in self.moved else None # type: ignore[arg-type]
+        if name not in self.moved:
+            return None
+        return ModuleSpec(name, _GoneLoader(self), is_package=name in self._parents) # type: ignore[arg-type]
 
     def attach(self, module: ModuleType) -> None:
         """Let `module` look up in the table whatever it does not have itself."""
@@ -90,9 +94,13 @@ class _ForwardingModule(ModuleType):
     _old_paths:  _OldPaths
     _overridden: dict[str, tuple[ModuleType, str, object]] # Each such name's home, and its earlier value there.
 
+    @property
+    def __all__(self) -> list[str]:
+        """For `from ... import *`, which must also bring the old names. A module's own list is in its `vars`."""
+        names = [*vars(self).get("__all__", vars(self)), *self._old_paths.old_names(self.__name__)]
+        return [name for name in dict.fromkeys(names) if not name.startswith("_")]
+
     def __getattr__(self, name: str) -> Any:
-        if name == "__all__": # For `from ... import *`.
-            return [each for each in dir(self) if not each.startswith("_")]
         if f"{self.__name__}.{name}" in self._old_paths.moved:
             return importlib.import_module(f"{self.__name__}.{name}")
         if (home := self._old_paths.find_home(self.__name__, name)) and hasattr(*home):

@@ -12,7 +12,11 @@ Add a row whenever something public moves. test/compat/test_released_api.py fail
 
 MOVED = {
     # To cli/.
-    "boards.target:TargetParser": "cli.target",
+    "boards.target:TargetParser":     "cli.target",
+    "cli.options:add_core_options":   "cli.core_options",
+    "cli.options:add_timing_options": "_compat.retired",
+    "cli.options:core_arguments":     "cli.core_options",
+    "cli.options:timing_arguments":   "_compat.retired",
 
     # To engines/.
     "tracker.coalescer":     "engines.conflation.coalescer",
@@ -23,6 +27,39 @@ MOVED = {
     "tracker.guard":         "engines.conflation.guard",
     "tracker.ingress":       "engines.conflation.ingress",
     "tracker.intake":        "engines.intake",
+
+    "common:ENGINE_NAMES":          "_compat.retired",
+    "common:EVENTS_PER_CLOCK":      "engines.log._description",
+    "common:LOG_FIELDS":            "_compat.retired",
+    "common:LogConfig":             "engines.log._description",
+    "common:MAX_LOG_KEY_WIDTH":     "engines.log._description",
+    "common:MAX_LOG_SIZE":          "engines.log._description",
+    "common:make_config":           "engines._registry",
+    "sizing.defaults:LATENCY":      "engines.conflation._description",
+    "sizing.defaults:LONG_LATENCY": "engines.conflation._description",
+
+    # To sizing/.
+    "area":                          "sizing",
+    "area.design":                   "_compat.retired",
+    "area.families":                 "sizing._families",
+    "area.families:Size":            "toolchain._cells",
+    "area.measure":                  "sizing._measure",
+    "area.parts":                    "sizing._attribution",
+    "parts":                         "sizing._devices",
+    "parts:Family":                  "sizing._devices:Series",
+    "queue.planner:dsp_share":       "sizing._devices",
+    "queue.planner:plan_dsp_budget": "sizing._devices",
+    "toolchain.resources":           "sizing._queue",
+
+    # To common/, links/ and memory/, and within gen/.
+    "toolchain.progress":        "common.progress",
+    "frontend.etherbone":        "links._etherbone",
+    "memory.beats":              "memory._beats",
+    "memory.queues":             "memory._fifos",
+    "sim.memories:DRAM":         "memory._drams",
+    "sim.models.memories:DRAM":  "memory._drams",
+    "gen.settings:Reader":       "gen._keys",
+    "gen.settings:WINDOW_BYTES": "gen._keys",
 
     # To table/.
     "memory.port:EPOCH_WIDTH":            "common:SERIAL_WIDTH",
@@ -88,7 +125,9 @@ MOVED = {
     "host.views":         "host.views.text",
     "host.watch":         "host.views.watch",
 
-    # Within sim/.
+    # To sim/, and within it.
+    "common:MEMORIES": "sim",
+    "common:PATTERNS": "sim",
     "sim.baselines":   "sim.models.baselines",
     "sim.bench":       "sim.bench.harness",
     "sim.bench_build": "sim.bench.build",
@@ -107,11 +146,12 @@ MOVED = {
     "sim.spool":       "sim.streams.spool",
 
     # To toolchain/.
+    "boards.flows":               "toolchain.bitstream",
     "resources":                  "toolchain.netlist",
-    "resources:queue_ports":      "toolchain.resources",
+    "resources:queue_ports":      "sizing._queue",
     "resources:run_yosys":        "toolchain.yosys",
     "resources:synthesise":       "toolchain.yosys",
-    "resources:synthesise_queue": "toolchain.resources",
+    "resources:synthesise_queue": "sizing._queue",
     "resources:to_verilog":       "toolchain.verilog",
     "tools":                      "toolchain.tools",
     "tools:PACKAGE":              "toolchain.cache",
@@ -119,7 +159,7 @@ MOVED = {
     "tools:cached":               "toolchain.cache",
     "tools:digest":               "toolchain.cache",
     "tools:source_digest":        "toolchain.cache",
-    "tools:step":                 "toolchain.progress",
+    "tools:step":                 "common.progress",
     "workshop":                   "toolchain.build_dir",
     "workshop:Workshop":          "_compat.retired",
 }

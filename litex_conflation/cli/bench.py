@@ -19,11 +19,11 @@ def add_commands(commands: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
+    from litex_conflation.common.progress import step
     from litex_conflation.sim.bench import Bench
     from litex_conflation.sim.bench.tuning import WORTH_TUNING, build_tuned_bench
     from litex_conflation.sim.job import run_job
     from litex_conflation.sim.report import summary
-    from litex_conflation.toolchain.progress import step
 
     with open_job(args) as job:
         built = build_tuned_bench(job.system) if job.spool.events >= WORTH_TUNING else None

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from litex_conflation.cli.options import add_core_options, add_timing_options, core_arguments, timing_arguments
+from litex_conflation.cli.core_options import add_core_options, add_tracker_options, core_arguments, tracker_arguments
 
 
 def add_commands(commands: Any) -> None:
@@ -17,7 +17,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("config", metavar="CONFIG", help="The YAML file, or - for standard input.")
     parser.add_argument("--output-dir", type=Path, metavar="DIR", help="Where the files go (build/<name>).")
     add_core_options(parser)
-    add_timing_options(parser)
+    add_tracker_options(parser)
     parser.set_defaults(run=_run)
 
 
@@ -25,6 +25,6 @@ def _run(args: argparse.Namespace) -> None:
     from litex_conflation.gen.files import write_files
     from litex_conflation.gen.settings import load_settings
 
-    settings = load_settings(args.config, **core_arguments(args), **timing_arguments(args))
+    settings = load_settings(args.config, **core_arguments(args), **tracker_arguments(args))
     for path in write_files(settings, args.output_dir or Path("build")/settings.name):
         print(path)

@@ -112,7 +112,7 @@ def run_status(args: argparse.Namespace) -> None:
 
 
 def run_init(args: argparse.Namespace) -> None:
-    from litex_conflation.toolchain.progress import step
+    from litex_conflation.common.progress import step
     with link.open_tracker(args) as tracker:
         with step("Zeroing the counters"):
             tracker.init(take_over=args.take_over)

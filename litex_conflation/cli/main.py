@@ -15,10 +15,13 @@ from typing import NoReturn
 
 from litex_conflation.common import ConflationError, UsageError
 
-_GROUPS = ("sim", "bench", "resources", "host", "record", "plot", "export", "gen")
+_GROUPS   = ("sim", "bench", "resources", "host", "record", "plot", "export", "gen")
+_BUILDERS = ("sim", "bench", "resources", "gen") # Each is one command. For their flags, they import the engines.
 
 
 class Parser(argparse.ArgumentParser):
+    _commands: Sequence[str] = ()
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")
 
@@ -50,18 +53,32 @@ def guarded(job: Callable[[], int | None]) -> int:
 
 
 def make_parser() -> Parser:
+    return _parser_with(_GROUPS)
+
+
+def _parser_for(words: Sequence[str]) -> Parser:
+    """A parser that knows the command in `words`. A host's command starts faster without those that build."""
+    if words and words[0] in _BUILDERS:
+        return _parser_with(words[:1])
+    parser = _parser_with([group for group in _GROUPS if group not in _BUILDERS])
+    return parser if words and words[0] in parser._commands else make_parser()
+
+
+def _parser_with(groups: Sequence[str]) -> Parser:
     parser = Parser(prog="litex_conflation", description="Count event streams in FPGA-attached memory.")
     with contextlib.suppress(metadata.PackageNotFoundError):
         parser.add_argument("--version", action="version", version=metadata.version("litex_conflation"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in _GROUPS:
+    for group in groups:
         importlib.import_module(f"litex_conflation.cli.{group}").add_commands(commands)
+    parser._commands = list(commands.choices)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     def job() -> int | None:
-        args, extra = (parser := make_parser()).parse_known_args(argv)
+        words       = sys.argv[1:] if argv is None else list(argv)
+        args, extra = (parser := _parser_for(words)).parse_known_args(words)
         # Unknown flags are an error, unless the subcommand declares `extra`. `sim` does, to pass them to litex_sim.
         if extra and not hasattr(args, "extra"):
             parser.error(f"unrecognized arguments: {' '.join(extra)}")

@@ -63,7 +63,7 @@ def _presets(args: argparse.Namespace, config: CoreConfig) -> dict[str, int]:
 @contextlib.contextmanager
 def _gate_closed(tracker: TrackerDriver, args: argparse.Namespace) -> Iterator[None]:
     """Begin a measurement: the block runs with the gate closed, which is then opened with the presets."""
-    from litex_conflation.toolchain.progress import step
+    from litex_conflation.common.progress import step
     gate, before = tracker.gate, tracker.gate.status()
     if args.init and (status := tracker.status()).held:
         raise UsageError(f"--init cannot zero the counters while {status.holder} holds a snapshot")
@@ -168,9 +168,9 @@ def _note_gate(tracker: TrackerDriver) -> None:
 
 
 def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | None, stop: bool) -> None:
+    from litex_conflation.common.progress import step
     from litex_conflation.formats.snapshots.frame_log import FrameTotals
     from litex_conflation.host.views.text import describe_totals
-    from litex_conflation.toolchain.progress import step
     totals = FrameTotals()
     try:
         with _first_interrupt() as interrupted, step("Recording frames") as note:

@@ -80,7 +80,7 @@ def _run(args: argparse.Namespace) -> None:
 
 
 def _show_firmware_chart(sim: Simulation, keys: int) -> None:
-    from litex_conflation.toolchain.progress import step
+    from litex_conflation.common.progress import step
 
     command = "snapshot" if keys <= _CHARTED_KEYS else f"bars 0 {_CHARTED_KEYS - 1}"
     with step("Asking the firmware"):

@@ -14,17 +14,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from litex_conflation.cli.core_options import add_core_options, add_tracker_options, core_arguments, tracker_arguments
 from litex_conflation.cli.eventfile import add_event_file_options, event_file_arguments
-from litex_conflation.cli.options import (
-    add_core_options,
-    add_timing_options,
-    core_arguments,
-    frequency,
-    positive_number,
-    timing_arguments,
-    whole_number,
-)
-from litex_conflation.common import MEMORIES, PATTERNS, QUEUE_KINDS, UsageError, check_range, make_config
+from litex_conflation.cli.options import frequency, positive_number, whole_number
+from litex_conflation.common import QUEUE_KINDS, UsageError, check_range
+from litex_conflation.engines import make_config
+from litex_conflation.sim import MEMORIES, PATTERNS
 
 if TYPE_CHECKING:
     from litex_conflation.sim.framing import Framing
@@ -52,8 +47,9 @@ def add_stream_options(parser: argparse.ArgumentParser, *, queues: Sequence[str]
         help="The source cannot wait, and offers R events an event clock. Without this, it waits for the core.")
     add_event_file_options(parser)
     add_core_options(parser, queues=queues)
+    add_tracker_options(parser, but=("with_backpressure", "auto_init")) # --rate decides the one, and the job the other.
 
-    group = add_timing_options(parser)
+    group = parser.add_argument_group("frames")
     add   = group.add_mutually_exclusive_group().add_argument
     add("--frame-clocks", type=positive_number, metavar="N",   help="Cut the stream into frames of N event clocks.")
     add("--frame-events", type=positive_number, metavar="N",   help="Or of N accepted events.")
@@ -89,9 +85,9 @@ def _framing(args: argparse.Namespace) -> Framing | None:
     return None
 
 
-def _with_timing(system: System, args: argparse.Namespace, *, is_framed: bool) -> System:
-    """Add the gate and the frames that are asked for. The ring depends on the widths, so those must be final."""
-    given = timing_arguments(args)
+def _with_tracker_options(system: System, args: argparse.Namespace, *, is_framed: bool) -> System:
+    """The ring of frames depends on the widths, so those must be final."""
+    given = tracker_arguments(args)
     if is_framed:
         given["with_frames"] = True
     system = dataclasses.replace(system, **given)
@@ -150,11 +146,9 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
                     raise UsageError(f"{args.events} has weights, but --weight-width is 0; use --key-column alone")
                 fitted["weight_width"] = max(spool.max_weight.bit_length(), 1)
             system = dataclasses.replace(system, config=make_config(**fitted | given))
-        if "schedule" not in given:
-            system = system.with_default_schedule()
-        job = Job(system=_with_timing(system, args, is_framed=framing is not None), spool=spool,
-            snapshot_at=args.snapshot_at, output=args.output, report=args.report, output_dir=args.output_dir, rate=rate,
-            skipped_rows=file.skipped if file else 0, framing=framing)
+        system = _with_tracker_options(system.with_defaults(given=given), args, is_framed=framing is not None)
+        job    = Job(system=system, spool=spool, snapshot_at=args.snapshot_at, output=args.output, report=args.report,
+            output_dir=args.output_dir, rate=rate, skipped_rows=file.skipped if file else 0, framing=framing)
         if file:
             file.save_names() # Only now, so that a command that is refused leaves an earlier names file alone.
         yield job

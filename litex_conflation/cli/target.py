@@ -12,16 +12,11 @@ from typing import Any, NoReturn
 from litex.build.parser import LiteXArgumentParser
 from litex.soc.integration.soc import LiteXSoC, SoCError
 
-from litex_conflation.boards.flows import Flow
-from litex_conflation.cli.options import (
-    add_core_options,
-    add_timing_options,
-    core_arguments,
-    frequency,
-    timing_arguments,
-)
+from litex_conflation.cli.core_options import add_core_options, add_tracker_options, core_arguments, tracker_arguments
+from litex_conflation.cli.options import frequency
 from litex_conflation.common import UsageError, check_range
 from litex_conflation.firmware import FirmwareBuilder
+from litex_conflation.toolchain.bitstream import Flow
 
 _SLOWEST_UARTBONE = 2400 # In baud. The bridge gives a command only 100 ms.
 
@@ -37,7 +32,7 @@ class TargetParser(LiteXArgumentParser):
         self.add_target_argument("--allow-missed-timing", action="store_true",
             help="Make a bitstream even if timing is not met.")
         add_core_options(self, queues=queues)
-        add_timing_options(self)
+        add_tracker_options(self)
         self.set_defaults(uart_name="crossover", uart_baudrate=baudrate, log_level="warning")
 
     def error(self, message: str) -> NoReturn:
@@ -56,7 +51,7 @@ class TargetParser(LiteXArgumentParser):
             flow.require_tools()
 
         with _one_line_errors():
-            soc     = make_soc(sys_clk_freq=args.sys_clk_freq, core=core_arguments(args) | timing_arguments(args),
+            soc     = make_soc(sys_clk_freq=args.sys_clk_freq, core=core_arguments(args) | tracker_arguments(args),
                 **arguments)
             builder = FirmwareBuilder(soc, **building)
             if args.load:

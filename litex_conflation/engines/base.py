@@ -32,8 +32,8 @@ class TableEngine(Engine):
 
     `event_side` and `table` become submodules of this module.
     """
-    def __init__(self, config: Config, *, identity: EngineIdentity, event_side: EventSide, table: Table,
-        fenced: Sequence[Signal], may_cut: Signal | int = 1) -> None:
+    def __init__(self, config: Config, *, identity: EngineIdentity | None = None, event_side: EventSide,
+        table: Table, fenced: Sequence[Signal], may_cut: Signal | int = 1) -> None:
         super().__init__(config, identity=identity)
         self.event_side = event_side
         self.table      = table

@@ -3,13 +3,14 @@
 
 """What a tracker needs of an engine."""
 
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
 from migen import Signal
 
 from litex_conflation.common import SERIAL_WIDTH, Config, UsageError, entry_layout, sink_layout
+from litex_conflation.engines._description import EngineDescription
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.protocol import COUNTS, ENGINES, PRESETS, EngineIdentity
 
@@ -79,8 +80,9 @@ class Engine(LiteXModule):
     This class only declares the signals. `Control` drives the inputs and reads the outputs, and uses
     nothing else of an engine. All but `sink` and `accepting` are in the `sys` domain.
 
+    description     A class attribute: the `EngineDescription` from which the tools know the engine.
     identity        No signal, but the values for the `engine` register: the engine's kind, and over how
-                    many event clocks it merges equal keys.
+                    many event clocks it merges equal keys. By default the description gives them.
 
     Events:
 
@@ -123,11 +125,13 @@ class Engine(LiteXModule):
     scan_first      In: the lowest key to report.
     scan_last       In: the highest key to report, which is at least `scan_first`.
     scan_min        In: the lowest count to report, which is at least 1. Hold all three during the scan.
-    scan_stop       In: end the scan early. Hold it until `scan_busy` falls. A few entries may still come.
+    scan_stop       In: end the scan early. Hold it until `scan_busy` falls. A few entries may still come, and
+                    those do not wait for `ready`.
     scan_busy       Out: high from the clock after `scan_start` until after the last entry.
     scan_yields     Out: the scan is waiting for the events. Without back-pressure it must not cause a drop, so it
                     takes only as much of the memory as they leave. `scan_stop` must end it all the same.
-    entries         Out: a stream of `key` and `count`, by rising key. It cannot wait: `ready` is ignored.
+    entries         Out: a stream of `key` and `count`, by rising key. The scan waits for `ready`, for any length
+                    of time, and counting goes on meanwhile. Left unconnected, `ready` is high.
 
     Faults:
 
@@ -136,7 +140,10 @@ class Engine(LiteXModule):
     memory_ready    Out: the memory can be used.
     memory_error    Out: high for a clock or more when an access has failed, or has returned garbage.
     """
-    def __init__(self, config: Config, *, identity: EngineIdentity) -> None:
+    description: ClassVar[EngineDescription]
+
+    def __init__(self, config: Config, *, identity: EngineIdentity | None = None) -> None:
+        identity = identity or self.description.identity(config)
         if identity.kind not in ENGINES:
             raise UsageError(f"an engine's kind must be one of {', '.join(ENGINES)}, not {identity.kind!r}")
         self.identity = identity
@@ -169,6 +176,7 @@ class Engine(LiteXModule):
         self.scan_busy   = Signal()
         self.scan_yields = Signal()
         self.entries     = stream.Endpoint(entry_layout(config))
+        self.entries.ready.reset = 1
 
         self.saturated      = Signal()
         self.held_saturated = Signal()

@@ -18,10 +18,10 @@ from litex.soc.integration.builder import Builder
 from litex.soc.integration.common import get_mem_data
 
 from litex_conflation.common import ToolError, UsageError
+from litex_conflation.common.progress import step
 from litex_conflation.firmware.rom import DIRECTORY, DRIVER_DIRECTORY
 from litex_conflation.toolchain import cache, tools
 from litex_conflation.toolchain.build_dir import BuildDir, copy_into
-from litex_conflation.toolchain.progress import step
 
 # These libraries take the longest to compile, and depend only on the CPU. So they are cached on their own.
 _RUNTIME          = ("libc", "libcompiler_rt")

@@ -2,3 +2,5 @@
 # SPDX-License-Identifier: BSD-2-Clause
 
 """Reading and writing users' files. Imports neither the gateware nor the driver."""
+
+__all__ = ["events"]

@@ -9,11 +9,11 @@ from litex.gen import LiteXModule
 from litex.soc.interconnect import axi, csr_bus, stream, wishbone
 from migen import Cat, ClockDomain, If, Signal
 
-from litex_conflation.common import Layout, LogConfig, UsageError, event_layout, sink_layout, update_layout
-from litex_conflation.engines.conflation import ConflationEngine
-from litex_conflation.engines.log import LogEngine
+from litex_conflation.common import Layout, UsageError, event_layout, sink_layout, update_layout
+from litex_conflation.engines._registry import describe, engine_for
+from litex_conflation.gen._keys import WINDOW_BYTES
 from litex_conflation.gen.readback import Readback
-from litex_conflation.gen.settings import WINDOW_BYTES, Settings
+from litex_conflation.gen.settings import Settings
 from litex_conflation.memory.axi import AXIMemory
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
@@ -107,14 +107,11 @@ class StandaloneTracker(_TopLevel):
         self.ring    = (OnChipRing(ring_words(config, settings.ring_size, in_dram=False)) if settings.with_frames
             else None)
         self.tracker = tracker = Tracker(config, self.memory,
-            event_clk_freq    = settings.event_clk_freq or settings.clk_freq,
-            clock_domain      = domain,
-            with_backpressure = settings.with_backpressure,
-            auto_init         = settings.auto_init,
-            engine            = LogEngine if isinstance(config, LogConfig) else ConflationEngine,
-            with_gate         = settings.with_gate,
-            with_statistics   = settings.with_statistics,
-            ring              = self.ring)
+            event_clk_freq = settings.event_clk_freq or settings.clk_freq,
+            clock_domain   = domain,
+            engine         = engine_for(config),
+            ring           = self.ring,
+            **settings.tracker_arguments)
         self._add_events(settings)
         self._add_window(settings)
         self._port("irq", tracker.registers.ev.irq, output=True, note="High while an enabled interrupt is pending.")
@@ -177,12 +174,12 @@ class StandaloneTracker(_TopLevel):
         bus = axi.AXIInterface(data_width=settings.axi_data_width, address_width=settings.axi_address_width,
             id_width=settings.axi_id_width)
         ready   = Signal(name="calibrated")
-        has_log = isinstance(settings.config, LogConfig)
+        has_log = settings.config.region.bulk_bytes > 0
         try:
             memory = AXIMemory(settings.config, bus, origin=settings.axi_origin, depth=settings.memory_depth,
                 ready=ready)
         except UsageError as error:
-            sizes = "key_width, log_size" if has_log else "key_width"
+            sizes = ", ".join(describe(engine_for(settings.config)).size_options)
             raise UsageError(f"{sizes}, axi_origin and axi_address_width do not fit: {error}") from None
         self._axi("m_axi", bus, _AXI_FIELDS, master=True,
             note=f"AXI4 to the memory. The table {'and the log take' if has_log else 'takes'} {memory.size:#x} bytes "

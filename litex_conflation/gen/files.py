@@ -11,11 +11,13 @@ from pathlib import Path
 from litex.soc.integration import export
 from litex.soc.integration.soc import SoCCSRRegion, SoCRegion
 
-from litex_conflation.common import QUEUE_FIELDS, LogConfig, UsageError
+from litex_conflation.common import QUEUE_FIELDS, UsageError
+from litex_conflation.engines._registry import default_engine, describe, engine_for
 from litex_conflation.formats.output import replacing
+from litex_conflation.gen._keys import declared_options, keys_for
 from litex_conflation.gen.cores import PAGE_OFFSET, StandaloneQueue, StandaloneTracker
 from litex_conflation.gen.reference import list_registers, register_reference, table
-from litex_conflation.gen.settings import KEYS, Settings
+from litex_conflation.gen.settings import Settings
 from litex_conflation.gen.verilog import fill_template, to_verilog
 from litex_conflation.protocol import PAGE_BYTES, PAGE_PLANES, TOKEN_HOST
 from litex_conflation.tracker import Tracker
@@ -50,21 +52,30 @@ def write_files(settings: Settings, folder: Path) -> list[Path]:
     return [folder/name for name in files]
 
 
-def _reference(settings: Settings, core: StandaloneQueue | StandaloneTracker) -> str:
-    values  = vars(settings) | vars(settings.config)
-    if isinstance(settings.config, LogConfig):
-        values |= {"engine": "log"} | dict.fromkeys(QUEUE_FIELDS)
+def _as_yaml(settings: Settings) -> str:
+    """Every setting that has a meaning for this core, so that the text generates it again."""
+    engine = engine_for(settings.config)
+    values = vars(settings) | vars(settings.config)
+    if engine is not default_engine():
+        values["engine"] = describe(engine).name
+    if not describe(engine).has_queue:
+        values |= dict.fromkeys(QUEUE_FIELDS)
+    in_hex  = {"base_address", "axi_origin", *(name for name, each in declared_options(engine).items() if each.is_size)}
     variant = "queue" if settings.core == "queue" else settings.memory
     lines   = []
-    for key, (_, variants) in KEYS.items():
+    for key, (_, variants) in keys_for(engine).items():
         if variant in variants and (value := values.get(key)) is not None:
-            text = f"{value:#x}" if key in ("base_address", "axi_origin", "log_size", "ring_size") else str(value)
-            lines.append(f"{key + ':':19}{text.lower() if isinstance(value, bool) else text}")
+            text = f"{value:#x}" if key in in_hex else str(value)
+            lines.append(f"{key + ':':18} {text.lower() if isinstance(value, bool) else text}")
+    return "\n".join(lines)
+
+
+def _reference(settings: Settings, core: StandaloneQueue | StandaloneTracker) -> str:
     if settings.core == "queue":
         details = fill_template("queue.md", gap=settings.config.schedule.gap, latency=core.queue.latency)
     else:
         details = register_reference(core.tracker.registers)
-    return fill_template("core.md", name=settings.name, settings="\n".join(lines), details=details.rstrip(),
+    return fill_template("core.md", name=settings.name, settings=_as_yaml(settings), details=details.rstrip(),
         ports=table(["port", "direction", "bits", "meaning"], (
             (f"`{name}`", "out" if output else "in", len(signal), note)
             for name, (signal, output, note) in core.ports.items())))

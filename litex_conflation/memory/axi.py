@@ -9,6 +9,7 @@ from migen import Cat, If, Replicate, Signal
 from migen.genlib.cdc import MultiReg
 
 from litex_conflation.common import Config, Region, UsageError, check_range
+from litex_conflation.memory._beats import join_beats
 from litex_conflation.memory.axi_bursts import AXIBursts
 from litex_conflation.memory.port import MemoryPort, as_region
 
@@ -102,12 +103,8 @@ class AXIMemory(MemoryPort):
         ]
         self._add_write_data(channel.write, beats)
 
-        reply = channel.reply
-        self.sync += [
-            If(axi.r.valid, reply.data.eq(Cat(reply.data, axi.r.data)[axi.data_width:])),
-            reply.valid.eq(axi.r.valid & axi.r.last),
-            channel.written.eq(axi.b.valid),
-        ]
+        join_beats(self, axi.r, channel.reply, is_last=axi.r.last)
+        self.sync += channel.written.eq(axi.b.valid)
 
     def _add_write_data(self, write: stream.Endpoint, beats: int) -> None:
         w    = self.axi.w

@@ -8,7 +8,7 @@ from litex.soc.interconnect import stream
 from litex.soc.interconnect.axi import AXIInterface
 from migen import Array, Cat, If, Mux, Replicate, Signal
 
-from litex_conflation.memory.beats import count_beats
+from litex_conflation.memory._beats import count_beats, join_beats
 from litex_conflation.memory.port import Channel
 
 BURST_WORDS = 16 # At most 2 KiB and 128 beats.
@@ -104,12 +104,8 @@ class AXIBursts(LiteXModule):
         ]
         self.sync += owed.eq(owed + Mux(axi.b.valid, unanswered.source.length + 1, 0) - channel.written)
 
-        reply = channel.reply
         _, is_last_beat = count_beats(self, axi.r.valid, self._beats)
-        self.sync += [
-            If(axi.r.valid, reply.data.eq(Cat(reply.data, axi.r.data)[axi.data_width:])),
-            reply.valid.eq(axi.r.valid & is_last_beat),
-        ]
+        join_beats(self, axi.r, channel.reply, is_last=is_last_beat)
 
     def _add_write_data(self, write: stream.Endpoint, w: stream.Endpoint) -> None:
         """The words wait until their burst's length is known. There is room for one burst to grow as one leaves."""

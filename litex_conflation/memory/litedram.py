@@ -14,10 +14,10 @@ from litex.gen import LiteXModule
 from migen import Array, C, Cat, If, Module, Mux, Replicate, Signal
 
 from litex_conflation.common import Config, Region, UsageError
-from litex_conflation.memory.beats import count_beats
+from litex_conflation.memory._beats import count_beats
+from litex_conflation.memory._fifos import BareFIFO, Pointer, QueueRAM, address_in, chosen
 from litex_conflation.memory.phys import find_phys, sends_masks
 from litex_conflation.memory.port import Channel, MemoryPort, as_region
-from litex_conflation.memory.queues import BareFIFO, Pointer, QueueRAM, address_in, chosen
 
 DEPTH  = 16 # Operations in flight in a bank, and so the largest group.
 TENURE = 64 # Clocks for which a channel may keep adding commands while another port wants its bank.

@@ -11,7 +11,7 @@ from litex.soc.interconnect import stream
 from migen import READ_FIRST, Array, C, Cat, If, Memory, Mux, Replicate, Signal
 
 from litex_conflation.common import Config, Region, UsageError, check_range
-from litex_conflation.memory.beats import count_beats
+from litex_conflation.memory._beats import count_beats
 from litex_conflation.memory.litedram import TENURE, Geometry, calibration_has_ended, check_place
 from litex_conflation.memory.port import MemoryPort, as_region
 

@@ -1,20 +1,17 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Defaults for a device and a memory: the kind of queue, its share of the DSP slices, and its schedule."""
+"""Defaults for a device and a memory: the kind of queue, and its schedule."""
 
 import math
 import re
 
 from litex_conflation.common import MAX_GAP, Schedule, UsageError
-from litex_conflation.parts import find_part
 
 FIRST_GAP = 6 # A first stage has no clock to spare for gathering its hits, so they must fit one LUT.
 
-_ULTRASCALE   = r"x[caq]r?(([kva]u|zu)\d+|u\d+|k2[46])"
-_SERIES_7     = r"x[caq]7[aksvz]"
-
-_PAPER_SLICES = 250 # A part whose share is below the paper's queue gets a budget.
+_ULTRASCALE = r"x[caq]r?(([kva]u|zu)\d+|u\d+|k2[46])"
+_SERIES_7   = r"x[caq]7[aksvz]"
 
 
 def plan_schedule(*, latency: float, clk_freq: float) -> Schedule:
@@ -43,15 +40,3 @@ def plan_queue(device: str) -> str:
     if re.match(_SERIES_7, device.lower()):
         return "dsp48e1"
     return "fabric"
-
-
-def dsp_share(device: str) -> int:
-    """Half of a part's DSP48 slices, leaving the others to the CPU and the user; 0 if the part is not known."""
-    part = find_part(device)
-    return part.dsp_slices//2 if part else 0
-
-
-def plan_dsp_budget(device: str) -> int | None:
-    """The `dsp_share` of a small part; None on other parts."""
-    share = dsp_share(device)
-    return share if 0 < share < _PAPER_SLICES else None

@@ -10,3 +10,8 @@
     streams/    The events.
     models/     Gateware that is only for simulation. The models that are written in Verilog are in verilog/.
 """
+
+MEMORIES = ("ddr4", "sdram", "rldram3", "onchip", "ideal", "ddr3")
+PATTERNS = ("uniform", "zipf", "single", "sweep")
+
+__all__ = ["MEMORIES", "PATTERNS", "bench", "soc", "streams", "system"]

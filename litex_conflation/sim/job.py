@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from litex_conflation.common import ConflationError, UsageError
+from litex_conflation.common.progress import step
 from litex_conflation.formats.output import replacing
 from litex_conflation.host import Snapshot, TrackerDriver, check_output, save_pages
 from litex_conflation.protocol import TOKEN_GATEWARE
@@ -22,7 +23,6 @@ from litex_conflation.sim.report import rate_report
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import Spool
 from litex_conflation.sim.system import System
-from litex_conflation.toolchain.progress import step
 
 Report = dict[str, Any]
 

@@ -6,7 +6,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from litex_conflation.common import LogConfig
+from litex_conflation.engines._registry import describe, engine_for
 from litex_conflation.host import Status
 from litex_conflation.sim.models.memories import DRAMS
 from litex_conflation.sim.system import System
@@ -38,18 +38,16 @@ def rate_report(system: System, status: Status, cycles: int) -> dict[str, Any]:
 def summary(system: System, report: dict[str, Any]) -> str:
     """A report in words: the rate, what limits it, and that the counts were checked."""
     events, cycles = report["events"], report["cycles"]
-    has_log = isinstance(system.config, LogConfig)
-    lines   = [f"{'log engine' if has_log else f'{system.config.queue} queue'} on {system.memory}, "
-        f"events at {system.event_freq/1e6:g} MHz"]
+    has_log = system.config.region.bulk_bytes > 0
+    title   = describe(engine_for(system.config)).title(system.config)
+    lines   = [f"{title} on {system.memory}, events at {system.event_freq/1e6:g} MHz"]
     if rate := report.get("offered_rate"):
         lines.append(f"Offered    {rate:g} a clock, {rate*system.event_freq/1e6:.1f} million a second; "
             f"{report['dropped']:,} dropped")
     lines += [
         f"Events     {events:,} in {cycles:,} clocks: {report['events_per_cycle']:.3f} a clock, "
         f"{report['events_per_second']/1e6:.1f} million a second" + (", until the log was empty" if has_log else ""),
-        f"Merged     {report['merged']:,} ({report['merged']/max(events, 1):.1%})",
-        f"Memory     {report['memory_reads']:,} reads, {report['memory_writes']:,} writes, "
-        f"{report['memory_utilization']:.1%} of its command slots",
+        *(_statistics(report) if system.with_statistics else []),
         *([f"Log        at most {report['log_peak']:,} events, of {report['log_capacity']:,}"] if has_log else []),
         *_limit(system, report),
         *(f"Snapshot   {each['events']:,} events, exact: {each['file']}" for each in report["snapshots"]),
@@ -59,6 +57,12 @@ def summary(system: System, report: dict[str, Any]) -> str:
         + (", except that some counts saturated" if report["saturated"] else ""),
     ]
     return "\n".join(lines)
+
+
+def _statistics(report: dict[str, Any]) -> Iterator[str]:
+    yield f"Merged     {report['merged']:,} ({report['merged']/max(report['events'], 1):.1%})"
+    yield (f"Memory     {report['memory_reads']:,} reads, {report['memory_writes']:,} writes, "
+        f"{report['memory_utilization']:.1%} of its command slots")
 
 
 def _frames(report: dict[str, Any]) -> Iterator[str]:
@@ -78,11 +82,14 @@ def _limit(system: System, report: dict[str, Any]) -> Iterator[str]:
         yield f"Limit      the memory: {dropped/(dropped + report['events']):.1%} of the events were dropped"
     elif stalled >= _NOTICEABLE:
         yield f"Limit      the memory: the source waited in {stalled:.1%} of the clocks"
+    elif system.with_backpressure and not system.with_statistics:
+        yield "Limit      not known: a core without statistics does not count how long the source waits"
+        return
     else:
         yield "Limit      none: the core kept up with the source"
         if report["events"] < 10*report.get("log_peak", 0):
             yield "Note       the log held much of the stream; a sustained rate needs one of ten times the log's peak"
         return
-    if not isinstance(system.config, LogConfig):
+    if not system.config.region.bulk_bytes:
         options = "--engine log" + ("" if system.memory in DRAMS else " --memory ddr4")
         yield f"Remedy     the log engine uses DRAM in bursts, so its rate does not depend on the keys: {options}"

@@ -3,8 +3,8 @@
 
 """What `sim` and `bench` both simulate: a tracker, its memory, and the rig that feeds it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,18 +12,21 @@ from litex.soc.integration.soc import LiteXSoC
 from litex.soc.interconnect import stream
 from migen import If
 
-from litex_conflation.common import MEMORIES, Config, LogConfig, UsageError
-from litex_conflation.engines.conflation import ConflationEngine
+from litex_conflation.common import Config, TrackerOptions, UsageError
+from litex_conflation.engines import EngineDescription, Site
+from litex_conflation.engines._registry import describe, engine_for
 from litex_conflation.engines.interface import EngineClass
-from litex_conflation.engines.log import LogEngine, Plan, make_plan
+from litex_conflation.engines.log import Plan
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.reserve import MIN_MAIN_RAM
 from litex_conflation.memory.rldram3 import SLOTS, check_channels
+from litex_conflation.sim import MEMORIES
 from litex_conflation.sim.models.baselines import ENGINES
 from litex_conflation.sim.models.memories import DRAMS, IdealMemory, add_dram, simulated_rldram3, widest_key
 from litex_conflation.sim.models.rig import Rig
-from litex_conflation.soc import add_tracker, memory_defaults
+from litex_conflation.sizing._devices import dsp_share
+from litex_conflation.soc import add_tracker
 from litex_conflation.table.counter import cell_width, table_bytes
 from litex_conflation.tracker.frames import ring_words
 
@@ -33,19 +36,21 @@ MAX_IDEAL_LOG = 2**30
 
 
 @dataclass(frozen=True)
-class System:
-    """A core on a memory. Without `event_clk_freq`, events come in `sys`, or on `rldram3` at the controller's rate.
+class _CoreOnMemory:
+    config:           Config
+    memory:           str          = "ddr4"
+    event_clk_freq:   float | None = None
+    rldram3_clk_freq: float        = 133.25e6
 
-    The last three fields are those of `add_tracker`.
+
+@dataclass(frozen=True)
+class System(TrackerOptions, _CoreOnMemory):
+    """A core on one of the simulated `MEMORIES`. The type of `config` chooses the engine.
+
+    Without `event_clk_freq`, events come in `sys`, or on `rldram3` at the controller's rate. The other fields are
+    those of `TrackerOptions`. A simulation starts its tracker itself, so `auto_init` is off by default.
     """
-    config:            Config
-    memory:            str          = "ddr4"
-    event_clk_freq:    float | None = None
-    rldram3_clk_freq:  float        = 133.25e6
-    with_backpressure: bool         = True
-    with_gate:         bool         = False
-    with_frames:       bool         = False
-    ring_size:         int | None   = None
+    auto_init: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.memory not in MEMORIES:
@@ -54,12 +59,13 @@ class System:
             raise UsageError(f"{self.memory} holds keys of up to {self.widest_key} bits, not {self.config.key_width}")
         if self.memory == "rldram3":
             check_channels(self.config.region)
-        if self.ring_size is not None and not self.with_frames:
-            raise UsageError("a ring's size is the room for frames, and this core has none")
+        super().__post_init__()
         if self.ring_bytes and self.memory in DRAMS and self.ring_bytes > self._dram_room:
             raise UsageError(f"{self.memory} has room for a ring of {self._dram_room:,} bytes, not {self.ring_bytes:,}")
-        if isinstance(self.config, LogConfig):
-            self._check_log(self.config)
+        # The build would refuse these too, but only after a long stream has been spooled.
+        if self.config.region.bulk_bytes:
+            self._check_log()
+        self._plan()
 
     @property
     def ring_bytes(self) -> int:
@@ -70,43 +76,55 @@ class System:
         """The bytes that the table and the CPU leave of the DRAM."""
         return DRAMS[self.memory].size - MIN_MAIN_RAM - table_bytes(self.config)
 
-    def _check_log(self, config: LogConfig) -> None:
-        """Refuse now what the build would refuse, since a long stream is spooled before that."""
+    @property
+    def _description(self) -> EngineDescription:
+        return describe(engine_for(self.config))
+
+    def _check_log(self) -> None:
+        config = self.config
         if self.memory in ("onchip", "rldram3"):
             config.region.check_no_bulk(self.memory)
-        if self.memory in DRAMS: # There, a default log shrinks to fit.
-            room, wanted = self._dram_room - self.ring_bytes, config.log_size or 0
-        else:
-            room, wanted = MAX_IDEAL_LOG, config.log_bytes
-        if wanted > room:
-            raise UsageError(f"{self.memory} has room for a log of {room:,} bytes, not {wanted:,}")
-        self.log_plan()
+        room = self._dram_room - self.ring_bytes if self.memory in DRAMS else MAX_IDEAL_LOG
+        if self.memory in DRAMS and config.region.bulk_bytes > room: # As `add_tracker` will.
+            config = self._description.shrink(config, excess=config.region.bulk_bytes - room)
+        if config.region.bulk_bytes > room:
+            raise UsageError(f"{self.memory} has room for a log of {room:,} bytes, not {config.region.bulk_bytes:,}")
+
+    def _plan(self) -> object:
+        config = self._suited(given=vars(self.config))
+        return self._description.plan(config, word_width=self.word_width, cells=self.word_width//cell_width(config))
+
+    def _suited(self, *, given: Collection[str]) -> Config:
+        # There is no device, so the queue stays in the fabric, which is quick to simulate. It still gets the schedule
+        # that the board's DSP slices allow.
+        dram = DRAMS.get(self.memory)
+        site = Site(clk_freq=self.clocks["sys"], event_clk_freq=self.event_freq,
+            memory     = "litedram" if dram else "onchip" if self.memory == "onchip" else None,
+            dsp_slices = dsp_share(dram.device) if dram else 0)
+        return self._description.suit(self.config, site, given)
 
     def log_plan(self) -> Plan:
         """The sizes that the log engine chooses on this system."""
-        if not isinstance(self.config, LogConfig):
+        if not isinstance(plan := self._plan(), Plan):
             raise UsageError("only the log engine has a plan")
-        return make_plan(self.config.for_clocks(clk_freq=self.clocks["sys"], event_clk_freq=self.event_freq),
-            word_width=self.word_width, cells=self.word_width//cell_width(self.config))
+        return plan
 
     @property
     def widest_key(self) -> int:
         return widest_key(self.config, self.memory)
 
+    def with_defaults(self, *, given: Collection[str] = ()) -> "System":
+        """With what the engine chooses for this memory and these clocks, except for the fields that are `given`."""
+        return replace(self, config=self._suited(given=given))
+
     def with_default_schedule(self) -> "System":
         """With the schedule that `add_tracker` picks for this memory and these clocks, on the memory's board."""
-        if isinstance(self.config, LogConfig) or self.memory not in (*DRAMS, "onchip"):
-            return self
-        memory, device = ("litedram", DRAMS[self.memory].device) if self.memory in DRAMS else ("onchip", None)
-        defaults       = memory_defaults(memory, clk_freq=self.clocks["sys"], event_clk_freq=self.event_freq,
-            device=device)
-        return replace(self, config=replace(self.config, schedule=defaults["schedule"]))
+        return replace(self, config=replace(self.config, schedule=self._suited(given=()).schedule))
 
     @property
     def engine_class(self) -> EngineClass:
-        if isinstance(self.config, LogConfig):
-            return LogEngine
-        return ENGINES.get(self.config.queue, ConflationEngine)
+        baseline = ENGINES.get(self.config.queue) if self._description.has_queue else None
+        return baseline or engine_for(self.config)
 
     @property
     def make_port(self) -> Callable[[Config], MemoryPort] | None:
@@ -162,15 +180,11 @@ def add_simulated_tracker(soc: LiteXSoC, system: System, *, other_source: stream
         add_dram(soc, config, system.memory, clk_freq=system.clocks["sys"], l2_cache_size=l2_cache_size,
             extra=system.ring_bytes)
     sink = add_tracker(soc,
-        memory            = system.make_port,
-        clock_domain      = system.event_domain,
-        event_clk_freq    = system.event_freq,
-        with_backpressure = system.with_backpressure,
-        auto_init         = False,
-        engine            = system.engine_class,
-        with_gate         = system.with_gate,
-        with_frames       = system.with_frames,
-        ring_size         = system.ring_size,
+        memory         = system.make_port,
+        clock_domain   = system.event_domain,
+        event_clk_freq = system.event_freq,
+        engine         = system.engine_class,
+        **system.tracker_arguments,
         **vars(config))
     soc.rig = Rig(soc.tracker, clock_domain=system.event_domain)
     for model in sorted(VERILOG.glob("*.v")):

@@ -11,7 +11,7 @@ from litex.soc.integration.soc import LiteXSoC
 from migen import Instance, Memory, Module
 from migen.fhdl.tools import list_targets
 
-from litex_conflation.parts import Part
+from litex_conflation.sizing._devices import Part
 from litex_conflation.tracker import Tracker
 
 _SHALLOW = 64 # The tools build a RAM of up to this many words from LUTs, on a part whose LUTs can be RAM.

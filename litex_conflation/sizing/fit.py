@@ -7,7 +7,7 @@ from migen import Module
 
 from litex_conflation.common import Config, UsageError
 from litex_conflation.memory.ring import OnChipRing
-from litex_conflation.parts import find_part
+from litex_conflation.sizing._devices import find_part
 from litex_conflation.sizing.cost import Cost, measure
 from litex_conflation.tracker.page import Page
 

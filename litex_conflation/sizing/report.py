@@ -7,8 +7,11 @@ import logging
 
 from litex.soc.integration.soc import LiteXSoC
 
-from litex_conflation.common import Config, LogConfig
-from litex_conflation.parts import Part, find_part
+from litex_conflation.common import Config
+from litex_conflation.common._words import counted, format_bytes
+from litex_conflation.engines import Engine
+from litex_conflation.engines._registry import describe
+from litex_conflation.sizing._devices import Part, find_part
 from litex_conflation.sizing.cost import Cost, measure_tracker, measure_trackers
 from litex_conflation.sizing.fit import format_bits
 
@@ -25,30 +28,29 @@ def log_tracker(soc: LiteXSoC, name: str, *, main_ram_before: int) -> None:
     config = tracker.config
     rows   = {
         "Keys":        f"{2**config.key_width:,} ({config.key_width} bits), with counts of {config.counter_width} bits",
-        "Engine":      _describe_engine(config, type(tracker.engine).__name__),
+        "Engine":      _describe_engine(config, tracker.engine),
         "Table":       _describe_table(soc, name),
         "On-chip RAM": _describe_ram(cost, part),
         "Flip-flops":  _describe_flip_flops(cost, part),
-        "DSP slices":  _describe_dsps(config, cost, part),
+        "DSP slices":  _describe_dsps(describe(tracker.engine).inferred_dsps(config), cost, part),
     }
     if main_ram_before:
         left = main_ram_size(soc)
-        rows["main_ram"] = _format_bytes(left) + (
-            ", unchanged" if left == main_ram_before else f" left of {_format_bytes(main_ram_before)}")
+        rows["main_ram"] = format_bytes(left) + (
+            ", unchanged" if left == main_ram_before else f" left of {format_bytes(main_ram_before)}")
     _logger.info("\n".join([f"Tracker {name} added:", *(f"- {label:<11} : {text}" for label, text in rows.items())]))
     if part:
         _warn_if_too_large(measure_trackers(soc), part, soc.platform.device)
 
 
-def _describe_engine(config: Config, engine: str) -> str:
-    if isinstance(config, LogConfig):
-        return f"{engine}, with {_count(config.sorters or 1, 'sorter')} and a log of {_format_bytes(config.log_bytes)}"
-    return f"{engine}, with a {config.queue} queue of {config.schedule}"
+def _describe_engine(config: Config, engine: Engine) -> str:
+    details = describe(engine).details(config)
+    return type(engine).__name__ + (f", with {details}" if details else "")
 
 
 def _describe_table(soc: LiteXSoC, name: str) -> str:
     port = getattr(soc, f"{name}_memory")
-    text = f"{_format_bytes(port.size)} in {type(port).__name__}, on {_count(len(port.channels), 'channel')}"
+    text = f"{format_bytes(port.size)} in {type(port).__name__}, on {counted(len(port.channels), 'channel')}"
     if (offset := soc.constants.get(f"{name.upper()}_TABLE_OFFSET")) is not None:
         text += f", at DRAM offset {offset:#x}"
     return text
@@ -62,10 +64,9 @@ def _describe_ram(cost: Cost, part: Part | None) -> str:
         f"of {format_bits(part.block_bits)}{large}")
 
 
-def _describe_dsps(config: Config, cost: Cost, part: Part | None) -> str:
-    if config.queue == "mac":
-        most = config.schedule.gap if config.dsp_budget is None else min(config.dsp_budget, config.schedule.gap)
-        return f"about {most}, which synthesis has to infer"
+def _describe_dsps(inferred: int | None, cost: Cost, part: Part | None) -> str:
+    if inferred is not None:
+        return f"about {inferred}, which synthesis has to infer"
     return str(len(cost.dsps)) + (f" of {part.dsp_slices:,}" if part and part.dsp_slices else "")
 
 
@@ -87,12 +88,3 @@ def _warn_if_too_large(cost: Cost, part: Part, device: str) -> None:
     if len(cost.dsps) > part.dsp_slices:
         _logger.warning(f"The SoC's trackers need {len(cost.dsps):,} DSP48 slices, and the {device} has "
             f"{part.dsp_slices:,}. Give a dsp_budget, a shorter schedule, or queue='fabric'.")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s'*(number != 1)}"
-
-
-def _format_bytes(size: int) -> str:
-    power = min(max(size.bit_length() - 1, 0)//10, 3)
-    return f"{size/1024**power:.4g} {('bytes', 'KiB', 'MiB', 'GiB')[power]}"

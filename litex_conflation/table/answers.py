@@ -6,11 +6,11 @@
 from collections.abc import Sequence
 
 from litex.gen import LiteXModule
-from migen import Array, Cat, Signal
+from migen import Array, Cat, If, Signal
 
 from litex_conflation.common import Config
+from litex_conflation.memory._fifos import Pointer, QueueRAM, address_in
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.memory.queues import Pointer, QueueRAM, address_in
 from litex_conflation.table.scheduler import RMWScheduler
 
 
@@ -22,6 +22,7 @@ class Answers(LiteXModule):
     hits           Out, for each channel: a bit for each count in that word that is at least `minimum`.
     channel, cell  In: choose one of the stripe's counts.
     count          Out: that count, `latency` clocks later.
+    hold           In: this clock does not count towards that latency, and `count` stays as it is.
     pop            In: go on to the next stripe. If a channel has not answered, only `restart` may follow.
     """
     def __init__(self, config: Config, port: MemoryPort, schedulers: Sequence[RMWScheduler], *,
@@ -33,6 +34,7 @@ class Answers(LiteXModule):
         self.channel  = Signal(max=max(len(port.channels), 2))
         self.cell     = Signal(max=max(port.cells, 2))
         self.count    = Signal(width, reset_less=True)
+        self.hold     = Signal()
         self.pop      = Signal()
 
         # # #
@@ -42,7 +44,7 @@ class Answers(LiteXModule):
         for scheduler in schedulers:
             # The channels of one scheduler never answer in the same clock, so their counts share a RAM.
             newest = [Pointer(port.depth, step=scanned, restart=self.restart) for scanned in scheduler.scanned]
-            ram    = QueueRAM(port.cells*width, port.depth, queues=len(newest), with_register=True)
+            ram    = QueueRAM(port.cells*width, port.depth, queues=len(newest), with_register=True, hold=self.hold)
             hits   = Signal(port.cells)
             self.submodules += ram, *newest
             self.comb += [
@@ -62,10 +64,10 @@ class Answers(LiteXModule):
             self.comb += self.count.eq(counts[0])
         else:
             choice = Signal(max=len(counts))
-            self.sync += [
+            self.sync += If(~self.hold,
                 choice.eq(self.channel*port.cells + self.cell if len(schedulers) > 1 else self.cell),
                 self.count.eq(Array(counts)[choice]),
-            ]
+            )
 
     def _add_hits(self, hits: Signal, depth: int, *, write: Signal, newest: Pointer) -> None:
         """The next channel's. All the channels' are read at once, so each has a RAM of its own."""

@@ -24,12 +24,13 @@ class Snapshot(LiteXModule):
 
     start   In: a pulse begins a scan.
     pause   In: asks for no more counters for now.
-    stop    In: ends the scan early. Hold it until `busy` falls. A few entries may still follow.
+    stop    In: ends the scan early. Hold it until `busy` falls. A few entries may still follow, and those
+            do not wait for `ready`.
     busy    Out: high from the clock after `start` until after the last entry.
-    source  Out: the keys and their counts, by rising key. `ready` is ignored. Each entry takes a clock,
-            and so does a stripe (see `AddressMap`) that has none.
+    source  Out: the keys and their counts, by rising key. Each entry takes a clock, and so does a stripe (see
+            `AddressMap`) that has none. The scan waits for `ready`, which is high if it is left unconnected.
     reads   Out, for each channel: a stream of the addresses to read. The answers come from `schedulers`.
-            Room for an answer is reserved before its read, so a scan never holds up an update.
+            Room for an answer is reserved before its read, so even a waiting scan never holds up an update.
     """
     def __init__(self, config: Config, port: MemoryPort, schedulers: Sequence[RMWScheduler]) -> None:
         self.sweep   = sweep  = Sweep(port)
@@ -42,6 +43,7 @@ class Snapshot(LiteXModule):
         self.first   = Signal(config.key_width)
         self.last    = Signal(config.key_width, reset_less=True)
         self.minimum = Signal(config.counter_width)
+        source.ready.reset = 1
 
         # # #
 
@@ -51,7 +53,7 @@ class Snapshot(LiteXModule):
         address    = Signal(port.address_width)        # That of the oldest one.
         twist      = Signal(max=max(channels, 2))
         answered   = Signal(channels)
-        complete   = Signal()                          # Every channel has answered for this stripe.
+        complete   = Signal()                          # All channels have answered for it, and nothing waits.
         served     = Signal(2**addressing.stripe_bits) # The hits that have been sent, in the order of their keys.
         left       = Signal.like(served)               # Those still to send.
         lowest     = Signal(max=max(len(left), 2))     # The next of them.
@@ -62,7 +64,8 @@ class Snapshot(LiteXModule):
         self.comb += [
             twist.eq(addressing.twist(address)),
             answered.eq(answers.answered | Mux(stripes == 1, sweep.skipped, 0)),
-            complete.eq(answered == 2**channels - 1),
+            answers.hold.eq(source.valid & ~source.ready & ~self.stop),
+            complete.eq((answered == 2**channels - 1) & ~answers.hold),
             left.eq(Cat(
                 Array(answers.hits[position ^ n] for n in range(channels))[twist] for position in range(channels)
             ) & ~served),
@@ -78,15 +81,15 @@ class Snapshot(LiteXModule):
             If(self.start, address.eq(sweep.first)).Elif(finished, address.eq(address + 1)),
         ]
 
-        # A hit's key waits for its count.
+        # A hit's key is delayed until its count has come. While an entry waits on `source`, both delays stand still.
         found = Signal(answers.latency)
         key   = Cat(lowest[:addressing.stripe_bits], address) if addressing.stripe_bits else address
         for _ in range(answers.latency):
             key, earlier = Signal(len(key), name="key"), key
-            self.sync += key.eq(earlier)
+            self.sync += If(~answers.hold, key.eq(earlier))
         # The sweep reads whole stripes, which can hold keys beyond the limits.
         in_range = (key >= self.first) & (key <= self.last) if addressing.stripe_bits else 1
-        self.sync += found.eq(Cat(complete & (left != 0) & ~self.stop, found))
+        self.sync += If(~answers.hold, found.eq(Cat(complete & (left != 0) & ~self.stop, found)))
         self.comb += [
             source.valid.eq(found[-1] & in_range),
             source.key.eq(key),

@@ -12,8 +12,8 @@ from litex.soc.interconnect import stream
 from migen import Cat, If, Mux, Record, Signal
 
 from litex_conflation.common import Config, Layout
+from litex_conflation.memory._fifos import BareFIFO
 from litex_conflation.memory.port import Channel, MemoryPort
-from litex_conflation.memory.queues import BareFIFO
 from litex_conflation.table.adder import Adder
 
 _DEEPEST_LUT_RAM = 64

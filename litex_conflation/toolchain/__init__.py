@@ -2,3 +2,5 @@
 # SPDX-License-Identifier: BSD-2-Clause
 
 """Running outside tools: finding them, their build folders and cache, Verilator, and synthesis with Yosys."""
+
+__all__ = ["bitstream"]

@@ -5,22 +5,14 @@
 
 import dataclasses
 import re
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from litex_conflation.common import ToolError
+from litex_conflation.toolchain._cells import XILINX, XILINX_LUTS, Cell
 
-Cell = dict[str, Any]
-Net  = int | str # A number, or a constant such as "0".
+Net = int | str # A number, or a constant such as "0".
 
-# The LUTs that a cell occupies.
-XILINX_LUTS = {
-    **dict.fromkeys(["INV", "LUT1", "LUT2", "LUT3", "LUT4", "LUT5", "LUT6", "LUT6_2", "SRL16E", "SRLC32E"], 1),
-    "RAM32X1S":  1, "RAM64X1S": 1, "RAM128X1S": 2, "RAM256X1S": 4, "RAM512X1S":   8, "RAM64X8SW": 8,
-    "RAM32X1D":  2, "RAM64X1D": 2, "RAM128X1D": 4, "RAM256X1D": 8, "RAM32X16DR8": 8,
-    "RAM32M":    4, "RAM64M":   4, "RAM32M16":  8, "RAM64M8":   8,
-}
 _LOGIC      = r"INV|LUT.*"
 _FREE_LOGIC = r"MUXF[789]|CARRY[48]|[IO]?BUF.*" # A path runs through these, but they add no LUT level.
 _CLOCK_PIN  = r"C|W?CLK|CLKARDCLK|CLKBWRCLK"
@@ -71,14 +63,9 @@ class Netlist:
                 yield from ((pin, net) for net in nets)
 
     def resources(self) -> Resources:
-        types = Counter(cell["type"] for cell in self.cells.values())
-        return Resources(
-            dsp        = sum(count for name, count in types.items() if name.startswith("DSP48")),
-            lut        = sum(count*XILINX_LUTS.get(name, 0) for name, count in types.items()),
-            ff         = sum(count for name, count in types.items() if name.startswith("FD")),
-            bram       = sum(count for name, count in types.items() if name.startswith("RAMB")),
-            lut_levels = self.deepest_path().levels,
-        )
+        size = XILINX.size(self.cells.values())
+        return Resources(dsp=size.dsp, lut=size.lut, ff=size.ff, lut_levels=self.deepest_path().levels,
+            bram=sum(cell["type"].startswith("RAMB") for cell in self.cells.values()))
 
     def deepest_path(self, clock: str | None = None) -> LogicPath:
         """The path with the most LUTs that ends in a register or a memory of the clock net with this name.

@@ -10,9 +10,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from litex_conflation.common.progress import step
 from litex_conflation.toolchain import cache, tools
 from litex_conflation.toolchain.build_dir import BuildDir
-from litex_conflation.toolchain.progress import step
 
 Arguments = Callable[[BuildDir], list[str | Path]] # Any path among them must come from `BuildDir.plain_path`.
 

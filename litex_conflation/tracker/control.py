@@ -237,7 +237,9 @@ class Control(LiteXModule):
         other_command = Cat(accepted[command] for command in Command if command != Command.SCAN) != 0
         up_to_date    = Signal()
         self.comb += [
-            engine.entries.connect(page.sink),
+            # The page never makes a scan wait: when it is full, it stops the scan and ignores the last entries.
+            engine.entries.connect(page.sink, omit={"ready"}),
+            engine.entries.ready.eq(1),
             engine.scan_stop.eq(page.full | ~up_to_date),
             page.restart.eq(scans),
             result.entries.eq(page.entries),

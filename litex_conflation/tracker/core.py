@@ -4,13 +4,14 @@
 """The tracker as one module."""
 
 import inspect
+from typing import Any
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import wishbone
 from litex.soc.interconnect.csr import CSRConstant
 from migen import Signal
 
-from litex_conflation.common import Config, UsageError
+from litex_conflation.common import Config, TrackerOptions, UsageError
 from litex_conflation.engines.conflation import ConflationEngine
 from litex_conflation.engines.interface import EngineClass, Timing
 from litex_conflation.engines.released import with_whole_interface
@@ -40,28 +41,31 @@ class Tracker(LiteXModule):
     marker     In, `clock_domain`, only with a `ring`: frames that are cut by markers end after this clock.
 
     A `ring`, which the caller adds to the design too, gives the tracker frames, and with them a gate.
-    Without `with_statistics`, the registers `merged`, `stalls`, `reads` and `writes` read 0, and take no logic.
+    `TrackerOptions` explains the switches, and `more` are any other fields of it. The attribute `options` has them all.
 
     It is reset with `sys`, and ignores the reset of `clock_domain`.
     """
     def __init__(self, config: Config, port: MemoryPort, *, event_clk_freq: float, clock_domain: str = "sys",
         with_backpressure: bool = True, auto_init: bool = True, name: str = "tracker",
         engine: EngineClass = ConflationEngine, with_gate: bool = False, ring: RingStore | None = None,
-        with_statistics: bool = True) -> None:
-        self.config = config
-        self.timing = timing = Timing(with_frames=ring is not None) if with_gate or ring else None
-        options     = {"timing": timing} if timing else {}
+        with_statistics: bool = True, **more: Any) -> None:
+        if more.get("with_frames") and ring is None:
+            raise UsageError("a Tracker with frames needs a ring for them")
+        self.config  = config
+        self.timing  = timing = Timing(with_frames=ring is not None) if with_gate or ring else None
+        self.options = TrackerOptions(with_backpressure, with_gate=timing is not None, auto_init=auto_init,
+            with_statistics=with_statistics, **more | {"with_frames": ring is not None})
+        if_timed     = {"timing": timing} if timing else {}
         if timing and not _takes_timing(engine):
             raise UsageError("a gate and frames need an engine that takes `timing`, and passes it to its EventSide")
         if ring:
             ring_words(config, 4*ring.words, in_dram=True) # Refuses one that is too small.
 
         self.engine    = with_whole_interface(
-            engine(config, port, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name, **options),
+            engine(config, port, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name, **if_timed),
             config, port)
-        self.registers = Registers(config, with_backpressure=with_backpressure, event_clk_freq=event_clk_freq,
-            engine_identity=self.engine.identity, log_gauge=self.engine.log_gauge, with_gate=timing is not None,
-            ring_words=ring.words if ring else 0, with_statistics=with_statistics)
+        self.registers = Registers(config, event_clk_freq=event_clk_freq, engine_identity=self.engine.identity,
+            log_gauge=self.engine.log_gauge, ring_words=ring.words if ring else 0, **self.options.tracker_arguments)
         self.page      = Page(config, with_frames=ring is not None)
         self.control   = Control(config, registers=self.registers, engine=self.engine, page=self.page,
             auto_init=auto_init, timing=timing)

@@ -11,7 +11,7 @@ from litex.soc.interconnect import stream, wishbone
 from migen import READ_FIRST, Array, Cat, If, Memory, Mux, Signal
 
 from litex_conflation.common import Config, entry_layout
-from litex_conflation.memory.queues import place_width
+from litex_conflation.memory._fifos import place_width
 from litex_conflation.protocol import PAGE_ENTRIES, PAGE_PLANES, PAGE_ROTATION, PAGE_STRIDE
 from litex_conflation.tracker.crc import crc32_step
 

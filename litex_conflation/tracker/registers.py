@@ -3,16 +3,16 @@
 
 """The register map. Firmware and host take its addresses from what LiteX generates."""
 
-import re
-import zlib
+from typing import Any
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect.csr import CSRConstant, CSRField, CSRStatus, CSRStorage
 from litex.soc.interconnect.csr_eventmanager import EventManager, EventSourcePulse
 
 from litex_conflation import protocol
-from litex_conflation.common import Config
+from litex_conflation.common import Config, TrackerOptions
 from litex_conflation.engines.interface import LogGauge
+from litex_conflation.tracker._checksum import build_checksum
 
 _RING_START = 2**32 - 2048 # So positions wrap at once, and a reader that cannot cope fails at once too.
 
@@ -25,10 +25,12 @@ class Registers(LiteXModule):
 
     `engine_identity` is the engine's `identity`. By default it is that of the default engine.
     `log_gauge` is the engine's too. `with_gate` adds the gate's registers, and `ring_words` those of frames.
+    `more` are any other fields of `TrackerOptions`.
     """
     def __init__(self, config: Config, *, with_backpressure: bool, event_clk_freq: float,
         engine_identity: protocol.EngineIdentity | None = None, log_gauge: LogGauge | None = None,
-        with_gate: bool = False, ring_words: int = 0, with_statistics: bool = True) -> None:
+        with_gate: bool = False, ring_words: int = 0, with_statistics: bool = True, **more: Any) -> None:
+        options     = TrackerOptions(with_backpressure, with_gate, with_statistics=with_statistics, **more)
         kind, depth = engine_identity or protocol.EngineIdentity.of_conflation(config)
 
         # The names of the registers that never change in this tracker.
@@ -54,8 +56,7 @@ class Registers(LiteXModule):
         self._fields("engine", "How the core counts; for display only.",
             kind  = protocol.ENGINES.index(kind),
             depth = depth)
-        extras = (with_gate, ring_words) if with_gate else ()
-        build  = _checksum(config, with_backpressure, round(event_clk_freq), *extras)
+        build = build_checksum(config, options, event_clk_freq=event_clk_freq, ring_words=ring_words)
         self._status("build", "Checksum of the parameters. Equals the constant `build_id` in this build's csr.csv.",
             reset = build)
         self._status("event_clk_freq", "The event clock, in Hz.", reset=round(event_clk_freq))
@@ -166,11 +167,6 @@ class Registers(LiteXModule):
 
     def _fields(self, name: str, description: str, **resets: int) -> None:
         setattr(self, name, CSRStatus(name=name, description=description, fields=_csr_fields(name, **resets)))
-
-
-def _checksum(*parameters: object) -> int:
-    """It leaves out the fields that release 0.1 lacks, unless they are set, so that a build keeps its checksum."""
-    return zlib.crc32(re.sub(r", (channels|page_entries)=None", "", repr(parameters)).encode())
 
 
 def _csr_fields(register: str, **resets: int) -> list[CSRField]:

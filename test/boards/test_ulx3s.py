@@ -14,8 +14,8 @@ from litex.soc.integration.builder import Builder
 from litex.soc.integration.soc_core import SoCMini
 from migen import Cat, Signal
 
-from litex_conflation.boards.flows import LOG, RoutingError, TimingError, Trellis
 from litex_conflation.common import ToolError
+from litex_conflation.toolchain.bitstream import LOG, RoutingError, TimingError, Trellis
 from test.helpers.boards import ULX3S, assert_firmware_in_gateware, assert_refused, csr_rows, project, run_target
 
 platforms = pytest.importorskip("litex_boards.platforms.radiona_ulx3s")

@@ -13,9 +13,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from litex_conflation.boards.flows import Vivado
 from litex_conflation.boards.rld3 import clock_ratio
 from litex_conflation.common import ToolError
+from litex_conflation.toolchain.bitstream import Vivado
 from litex_conflation.toolchain.netlist import Netlist
 from test.helpers.boards import (
     STUB,

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from litex_conflation.common import PATTERNS, ConflationError
+from litex_conflation.common import ConflationError
+from litex_conflation.sim import PATTERNS
 from litex_conflation.sim.job import checked_pages
 from litex_conflation.sim.streams.patterns import make_pattern
 from test.helpers.commands import command

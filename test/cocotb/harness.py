@@ -16,7 +16,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiStreamBus, AxiStreamFrame, AxiStreamSource
 
-from litex_conflation.common import make_config
+from litex_conflation.engines import make_config
 from litex_conflation.host import CSRMap, TrackerDriver
 
 # The design comes through the environment. Importing the generator would make cocotb recompile LiteX, for seconds.

@@ -13,7 +13,7 @@ from litex.gen import LiteXModule
 from litex.soc.integration.soc_core import SoCMini
 from migen import ClockDomain, Record
 
-from litex_conflation.common import LogConfig
+from litex_conflation.engines.log import LogConfig
 from litex_conflation.soc import add_tracker
 from test.helpers.dram import add_small_dram
 from test.helpers.manual import code_blocks, run_example

@@ -8,10 +8,10 @@ from litex.build.xilinx.common import XilinxAsyncResetSynchronizerImpl
 from migen import Signal
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
-from litex_conflation.common import Config, LogConfig
+from litex_conflation.common import Config
 from litex_conflation.engines.conflation.ingress import Ingress
 from litex_conflation.engines.interface import Timing
-from litex_conflation.engines.log import make_plan
+from litex_conflation.engines.log import LogConfig, make_plan
 from litex_conflation.engines.log.dealer import DealingSide
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.queue import ConflationQueue

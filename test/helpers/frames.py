@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from litex_conflation.common import Config, LogConfig
+from litex_conflation.common import Config
+from litex_conflation.engines.log import LogConfig
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.system import System
 from litex_conflation.toolchain import cache

@@ -13,6 +13,7 @@ import dataclasses
 import functools
 import importlib
 import inspect
+import pkgutil
 import re
 import subprocess
 import sys
@@ -21,9 +22,11 @@ from pathlib import Path
 import litex_conflation
 from litex_conflation.cli.main import make_parser
 from litex_conflation.common import Config
+from litex_conflation.gen._keys import declared_options
 from litex_conflation.gen.reference import list_registers
 from litex_conflation.gen.settings import KEYS
 from litex_conflation.memory.onchip import OnChipMemory
+from litex_conflation.memory.ring import OnChipRing
 from litex_conflation.tracker import Tracker
 
 PACKAGE  = Path(litex_conflation.__file__).parent
@@ -57,7 +60,7 @@ def list_modules():
 
 def _module_entries(module):
     """What a module defines or lists in `__all__`. The names that it merely imports are not its own."""
-    names = list(getattr(module, "__all__", []))
+    names = list(vars(module).get("__all__", []))
     for statement in ast.parse(Path(module.__file__).read_text(encoding="utf-8")).body:
         if isinstance(statement, ast.ClassDef | ast.FunctionDef):
             names.append(statement.name)
@@ -65,9 +68,11 @@ def _module_entries(module):
             names += [node.id for node in ast.walk(statement)
                 if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and not node.id.islower()]
     for name in (name for name in dict.fromkeys(names) if not name.startswith("_")):
-        value = getattr(module, name)
+        value = pkgutil.resolve_name(f"{module.__name__}.{name}")
+        if inspect.ismodule(value):
+            continue # It has a list of its own.
         yield name + _parameters(value)
-        if inspect.isclass(value) and value.__module__ == module.__name__:
+        if inspect.isclass(value) and (value.__module__ == module.__name__ or "._" in value.__module__):
             for member in sorted(members(value)):
                 yield f"{name}.{member}{_parameters(getattr(value, member, None))}"
 
@@ -146,6 +151,7 @@ def list_interfaces():
         "registers":   list(_registers()),
         "keys of gen": list(KEYS),
         "C functions": [" ".join(found.split()) for found in re.findall(r"(?m)^\w[^(;{\n]*\([^;{]*\);", headers)],
+        "registers with frames": list(_registers(ring=OnChipRing(64))),
     }
 
 
@@ -160,12 +166,14 @@ def _script_flags(path):
     """The flags in a script's help that this project defines. LiteX's own come and go with its version."""
     text = subprocess.run([sys.executable, path, "--help"], capture_output=True, text=True, check=True, timeout=300)
     ours = "".join(file.read_text(encoding="utf-8") for file in (path, *PACKAGE.rglob("*.py")))
-    return sorted({flag for flag in re.findall(r"--[a-z][a-z0-9-]*", text.stdout) if f'("{flag}",' in ours})
+    core = {option.flag for option in declared_options(None).values()}
+    return sorted({flag for flag in re.findall(r"--[a-z][a-z0-9-]*", text.stdout)
+        if flag in core or f'("{flag}",' in ours})
 
 
-def _registers():
+def _registers(**options):
     config  = Config(key_width=2, schedule="0-1")
-    tracker = Tracker(config, OnChipMemory(config), event_clk_freq=1e6)
+    tracker = Tracker(config, OnChipMemory(config), event_clk_freq=1e6, **options)
     for register in list_registers(tracker.registers):
         access = "rw" if register.writable else "ro"
         yield f"{register.name} at {register.offset:#x}, {32*register.words} bits, {access}"

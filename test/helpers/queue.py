@@ -11,8 +11,8 @@ from migen import Cat, Module, Signal
 
 from litex_conflation.queue import ConflationQueue
 from litex_conflation.queue.mac import MACSegment
+from litex_conflation.sizing._queue import queue_ports
 from litex_conflation.toolchain import tools
-from litex_conflation.toolchain.resources import queue_ports
 from litex_conflation.toolchain.verilog import to_verilog
 from test.helpers.paths import DSP_MODELS, TESTBENCHES
 

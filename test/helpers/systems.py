@@ -3,7 +3,8 @@
 
 """The few systems that the tracker's tests share, since each costs a Verilator build."""
 
-from litex_conflation.common import Config, LogConfig
+from litex_conflation.common import Config
+from litex_conflation.engines.log import LogConfig
 from litex_conflation.sim.system import System
 from test.helpers.second_engine import SecondEngineSystem
 from test.helpers.tearing import TearingSystem

@@ -14,7 +14,7 @@ from litex.soc.interconnect import stream
 from litex.tools.remote import comm_pcie
 from migen import ClockDomain, Signal
 
-from litex_conflation.common import LogConfig
+from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import CSRMap, LinkError, connect
 from litex_conflation.protocol import PAGE_BYTES
 from litex_conflation.sim.soc import Simulation, TrackerSoC, build_soc

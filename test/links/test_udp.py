@@ -19,10 +19,11 @@ from migen import ClockDomain, ClockSignal, Record, ResetInserter, run_simulatio
 
 from litex_conflation import protocol
 from litex_conflation.cli.main import main
-from litex_conflation.common import Config, LogConfig
-from litex_conflation.frontend.etherbone import _OrderedWriter, add_etherbone
+from litex_conflation.common import Config
+from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import BusyError, CSRMap, Histogram, LinkError, TrackerDriver, connect
 from litex_conflation.host.driver import open_bus
+from litex_conflation.links._etherbone import _OrderedWriter, add_etherbone
 from litex_conflation.protocol import Command, State
 from litex_conflation.sim.soc import Simulation, TrackerSoC, build_soc, build_system
 from litex_conflation.sim.soc._ethernet import SOC_IP, LinkPHY

@@ -24,15 +24,15 @@ from litex_conflation.sim.soc.build import build_system
 from litex_conflation.sim.soc.simulation import Simulation
 from litex_conflation.sim.streams.spool import Spool
 from litex_conflation.sim.system import System
+from litex_conflation.sizing._queue import queue_ports
 from litex_conflation.toolchain.netlist import Netlist
-from litex_conflation.toolchain.resources import queue_ports
 from litex_conflation.toolchain.verilog import to_verilog
 from litex_conflation.toolchain.yosys import run_yosys, synthesise
+from test.compat.test_releases import RELEASED_COMMAND, release, run  # noqa: F401 (`release` is a fixture)
 from test.helpers.commands import command
 from test.helpers.netlists import cascade_lengths
 from test.helpers.queue import Bench, gate_with_the_wrong_hit, workout
 from test.helpers.soc import replay
-from test.compat.test_releases import RELEASED_COMMAND, release, run  # noqa: F401 (`release` is a fixture)
 
 full = pytest.mark.full
 

@@ -6,7 +6,8 @@
 import pytest
 
 from litex_conflation.common import MAX_GAP, UsageError
-from litex_conflation.queue.planner import plan_dsp_budget, plan_queue, plan_schedule
+from litex_conflation.queue.planner import plan_queue, plan_schedule
+from litex_conflation.sizing._devices import plan_dsp_budget
 
 
 @pytest.mark.parametrize(("latency", "clk_freq", "schedule"), [

@@ -12,7 +12,7 @@ from migen import Module, Signal
 
 from litex_conflation.cli.main import main
 from litex_conflation.common import Config
-from litex_conflation.toolchain.resources import synthesise_queue
+from litex_conflation.sizing._queue import synthesise_queue
 from litex_conflation.toolchain.verilog import to_verilog
 from litex_conflation.toolchain.yosys import synthesise
 from test.helpers.netlists import cascade_lengths

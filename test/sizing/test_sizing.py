@@ -14,7 +14,7 @@ from migen import Instance, Memory
 
 from litex_conflation.common import UsageError
 from litex_conflation.memory.onchip import OnChipMemory
-from litex_conflation.parts import find_part
+from litex_conflation.sizing._devices import find_part
 from litex_conflation.sizing.cost import measure_tracker
 from litex_conflation.sizing.defaults import choose_config, memory_defaults
 from litex_conflation.soc import add_tracker

@@ -8,6 +8,7 @@ from litex.soc.interconnect import stream
 from migen import Cat, If, Signal
 
 from litex_conflation.common import Config, Layout, update_layout
+from litex_conflation.engines._skids import all_have_room, send_through
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.table.addressing import AddressMap
 
@@ -53,7 +54,7 @@ class Dispatcher(LiteXModule):
         self.submodules += skids
         step = Signal()
         self.comb += [
-            sink.ready.eq(Cat(skid.sink.ready for skid in skids) == 2**len(skids) - 1),
+            sink.ready.eq(all_have_room(skids)),
             step.eq(sink.valid & sink.ready),
         ]
 
@@ -90,11 +91,8 @@ class Dispatcher(LiteXModule):
         for number, (skid, source) in enumerate(zip(skids, self.sources, strict=True)):
             beat = skid.sink
             mine = live & (channel == number)
-            self.comb += [
-                Cat(beat.key, beat.master, beat.shadow).eq(second),
-                skid.source.connect(source),
-            ]
-            self.sync += If(step,
+            self.comb += Cat(beat.key, beat.master, beat.shadow).eq(second)
+            send_through(self, skid, source, step=step, load=[
                 beat.valid.eq(mine | fence),
                 beat.live.eq(mine),
                 beat.fence.eq(fence),
@@ -103,6 +101,4 @@ class Dispatcher(LiteXModule):
                 ).Elif(~beat.distance[-1],
                     beat.distance.eq(beat.distance + 1),
                 ),
-            ).Elif(beat.ready,
-                beat.valid.eq(0),
-            )
+            ])

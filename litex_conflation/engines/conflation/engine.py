@@ -5,12 +5,12 @@
 
 from litex_conflation.common import BASELINES, Config, UsageError
 from litex_conflation.engines.base import TableEngine
+from litex_conflation.engines.conflation._description import ConflationDescription
 from litex_conflation.engines.conflation.feeder import Feeder
 from litex_conflation.engines.conflation.guard import Guard, WindowGuard
 from litex_conflation.engines.conflation.ingress import Ingress
 from litex_conflation.engines.interface import Timing
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.protocol import EngineIdentity
 from litex_conflation.queue import ConflationQueue
 from litex_conflation.table import Table
 
@@ -24,6 +24,8 @@ class ConflationEngine(TableEngine):
     It takes an event in every clock for as long as the memory keeps up with the updates that are left.
     A subclass can replace the queue and the guard, as the baselines of `bench` do.
     """
+    description = ConflationDescription()
+
     queue_type: type        = ConflationQueue
     guard_type: type[Guard] = WindowGuard
 
@@ -35,8 +37,7 @@ class ConflationEngine(TableEngine):
             with_backpressure=with_backpressure, name=name, timing=timing)
         feeders = [Feeder(config, port, guard=self.guard_type) for _ in port.channels]
         table   = Table(config, port, lane_width=config.lane_width, updates_first=not with_backpressure)
-        super().__init__(config, identity=EngineIdentity.of_conflation(config), event_side=ingress, table=table,
-            fenced=[feeder.fenced for feeder in feeders])
+        super().__init__(config, event_side=ingress, table=table, fenced=[feeder.fenced for feeder in feeders])
 
         # The names that these parts have in release 0.1. An assignment would add each as a second submodule.
         self.__dict__.update(ingress=ingress, zeroing=table.zeroer, snapshot=table.scanner, corrupt=table.corrupt)

@@ -3,16 +3,17 @@
 
 """The log engine: it sorts events by key range through a log in the memory, and then counts range by range.
 
-    plan.py      The sizes of everything, and the layouts of the streams between the parts.
-    engine.py    `LogEngine`, which joins the parts.
-    dealer.py    Shares the events among the sorters, in the event clock.
-    sorter.py    Collects the events of each range into chunks.
-    log.py       The log as one module. Its parts are pages.py, writer.py, reader.py and checksum.py.
-    tile.py      Counts the events of one range on chip.
-    feeder.py    Gives the tile's counts to the table.
-    turns.py     Shares the memory between the log and the table.
-    pool.py      Free buffers and free pages.
-    ram.py       On-chip RAM that a reset empties.
+    _description.py  Its options and defaults, for the tools.
+    plan.py          The sizes of everything, and the layouts of the streams between the parts.
+    engine.py        `LogEngine`, which joins the parts.
+    dealer.py        Shares the events among the sorters, in the event clock.
+    sorter.py        Collects the events of each range into chunks.
+    log.py           The log as one module. Its parts are pages.py, writer.py, reader.py and checksum.py.
+    tile.py          Counts the events of one range on chip.
+    feeder.py        Gives the tile's counts to the table.
+    turns.py         Shares the memory between the log and the table.
+    pool.py          Free buffers and free pages.
+    ram.py           On-chip RAM that a reset empties.
 
 Terms:
 
@@ -25,7 +26,8 @@ Terms:
     cut      The place in the stream where a snapshot ends. It flushes the buffers, and seals the batch.
 """
 
+from litex_conflation.engines.log._description import LogConfig
 from litex_conflation.engines.log.engine import LogEngine
 from litex_conflation.engines.log.plan import Plan, make_plan
 
-__all__ = ["LogEngine", "Plan", "make_plan"]
+__all__ = ["LogConfig", "LogEngine", "Plan", "make_plan"]

@@ -8,6 +8,7 @@ from litex.soc.interconnect import stream
 from migen import Cat, ClockDomainsRenamer, If, Signal
 
 from litex_conflation.common import Config, event_layout, sink_layout
+from litex_conflation.engines._skids import all_have_room, send_through
 from litex_conflation.engines.event_side import EventSide
 from litex_conflation.engines.interface import Timing
 from litex_conflation.engines.log.plan import Plan, width_of
@@ -36,10 +37,9 @@ class Dealer(LiteXModule):
 
         # # #
 
-        # A skid register gives each source a `ready` that comes straight from a flip-flop.
         skids = [stream.PipeReady(plan.event_layout) for _ in self.sources]
         self.submodules += skids
-        self.comb += sink.ready.eq(Cat(skid.sink.ready for skid in skids) == 2**len(skids) - 1)
+        self.comb += sink.ready.eq(all_have_room(skids))
 
         cut_waits = Signal()
         cut       = self.fence | cut_waits
@@ -66,16 +66,13 @@ class Dealer(LiteXModule):
                 is_early, was_early = (Cat(mine) & self.early) != 0, Signal()
                 cuts       = is_early | (cut & ~was_early)
                 self.sync += If(sink.ready, was_early.eq(is_early))
-            self.comb += skid.source.connect(source)
-            self.sync += If(sink.ready,
+            send_through(self, skid, source, step=sink.ready, load=[
                 beat.valid.eq(Cat(*mine, cuts) != 0),
                 beat.live.eq(Cat(mine) != 0),
                 beat.cut.eq(cuts),
                 data.eq(events[0][2]),
                 [If(chosen, data.eq(event[2])) for chosen, event in zip(mine[1:], events[1:], strict=True)],
-            ).Elif(beat.ready,
-                beat.valid.eq(0),
-            )
+            ])
 
     def _events(self, config: Config) -> list[tuple[Signal, list[Signal]]]:
         """For each place on the sink, earliest first: whether it has an event, and the event's key and weight."""

@@ -5,9 +5,10 @@
 
 from migen import If, Signal
 
-from litex_conflation.common import Config, LogConfig, UsageError
+from litex_conflation.common import Config, UsageError
 from litex_conflation.engines.base import TableEngine
 from litex_conflation.engines.interface import Timing
+from litex_conflation.engines.log._description import LogConfig, LogDescription
 from litex_conflation.engines.log.dealer import DealingSide
 from litex_conflation.engines.log.feeder import Feeder
 from litex_conflation.engines.log.log import Log
@@ -18,7 +19,6 @@ from litex_conflation.engines.log.sorter import Sorter
 from litex_conflation.engines.log.tile import Tile
 from litex_conflation.engines.log.turns import Turns
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.protocol import EngineIdentity
 from litex_conflation.table import Table
 
 
@@ -35,6 +35,8 @@ class LogEngine(TableEngine):
 
     `config` must be a `LogConfig`, and `port` must have been made from it. A subclass can replace `make_plan`.
     """
+    description = LogDescription()
+
     def __init__(self, config: Config, port: MemoryPort, *, clock_domain: str, with_backpressure: bool,
         name: str, timing: Timing | None = None) -> None:
         if not isinstance(config, LogConfig):
@@ -47,8 +49,7 @@ class LogEngine(TableEngine):
         table   = Table(config, turns.table, lane_width=plan.lane_width)
         feeder  = Feeder(plan, table, depth=port.depth)
         may_cut = Signal(reset=1)
-        super().__init__(config, identity=EngineIdentity("log", 0), event_side=side, table=table,
-            fenced=[feeder.fenced], may_cut=may_cut)
+        super().__init__(config, event_side=side, table=table, fenced=[feeder.fenced], may_cut=may_cut)
 
         self.plan    = plan
         self.turns   = turns

@@ -3,9 +3,15 @@
 
 """The sizes of the log engine's parts, and what passes between them."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
 
-from litex_conflation.common import Layout, LogConfig, UsageError
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from litex_conflation.common import Layout, UsageError
+
+if TYPE_CHECKING:
+    from litex_conflation.engines.log._description import LogConfig
 
 _LEAST_TILE_WIDTH = 5  # So that a tile has at least two words, unless they have more than 16 cells.
 _PASS_WIDTH       = 6  # A tile takes 2**6 events a key before it must drain, so draining costs an event little.

@@ -54,34 +54,39 @@ static uint64_t patience(const struct conflation *tracker)
 		+ (uint64_t)PATIENCE_PER_KEY*READ(tracker, LOG_CAPACITY);
 }
 
-/* Waits for the end of any state that ends by itself. */
-static enum conflation_result settle(const struct conflation *tracker)
+static unsigned page_is_busy(const struct conflation *tracker)
 {
-	for (uint64_t polls = patience(tracker); polls; polls--) {
-		unsigned now = state(tracker);
+	return FIELD(READ(tracker, PAGE), PAGE_BUSY);
+}
 
-		if (now != STATE(INITIALISING) && now != STATE(FREEZING) && now != STATE(RELEASING))
+/* Polls for as long as `poll` returns one of the values that have their bit set in `values`, or until a time-out. */
+static enum conflation_result wait_while(const struct conflation *tracker, unsigned (*poll)(const struct conflation *),
+	unsigned values)
+{
+	for (uint64_t polls = patience(tracker); polls; polls--)
+		if (!(values >> poll(tracker) & 1))
 			return CONFLATION_OK;
-	}
 	return CONFLATION_TIMEOUT;
 }
 
-static enum conflation_result await_page(const struct conflation *tracker)
+/* Waits for the end of any state that ends by itself. */
+static enum conflation_result settle(const struct conflation *tracker)
 {
-	for (uint64_t polls = patience(tracker); polls; polls--)
-		if (!FIELD(READ(tracker, PAGE), PAGE_BUSY))
-			return CONFLATION_OK;
-	for (unsigned polls = 0; polls < 16; polls++)
-		if (FIELD(READ(tracker, STATUS), STATUS_SCAN_YIELDS))
-			return CONFLATION_STARVED;
-	return CONFLATION_TIMEOUT;
+	return wait_while(tracker, state, 1u << STATE(INITIALISING) | 1u << STATE(FREEZING) | 1u << STATE(RELEASING));
 }
 
 static enum conflation_result await_end_of(const struct conflation *tracker, unsigned transient)
 {
-	for (uint64_t polls = patience(tracker); polls; polls--)
-		if (state(tracker) != transient)
-			return CONFLATION_OK;
+	return wait_while(tracker, state, 1u << transient);
+}
+
+static enum conflation_result await_page(const struct conflation *tracker)
+{
+	if (wait_while(tracker, page_is_busy, 1u << true) == CONFLATION_OK)
+		return CONFLATION_OK;
+	for (unsigned polls = 0; polls < 16; polls++)
+		if (FIELD(READ(tracker, STATUS), STATUS_SCAN_YIELDS))
+			return CONFLATION_STARVED;
 	return CONFLATION_TIMEOUT;
 }
 
@@ -129,7 +134,7 @@ void conflation_get_config(const struct conflation *tracker, struct conflation_c
 void conflation_get_engine(const struct conflation *tracker, struct conflation_engine *engine)
 {
 	/* In the order of ENGINES in protocol.py. */
-	static const char *const kinds[] = {"dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac"};
+	static const char *const kinds[] = {"dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac", "other"};
 	uint32_t word = READ(tracker, ENGINE);
 	unsigned kind = FIELD(word, ENGINE_KIND);
 

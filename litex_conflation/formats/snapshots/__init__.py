@@ -2,3 +2,5 @@
 # SPDX-License-Identifier: BSD-2-Clause
 
 """A histogram in memory, the files that it is saved in, and log folders of such files."""
+
+__all__: list[str] = []

@@ -13,3 +13,5 @@ rows                `Rows`, which binary files give too, and their columns as nu
 table               Blocks of lines to `Rows`.
 pattern             The same with a regular expression in place of a delimiter.
 """
+
+__all__: list[str] = []

@@ -2,3 +2,5 @@
 # SPDX-License-Identifier: BSD-2-Clause
 
 """The ways to reach a SoC's bus."""
+
+__all__: list[str] = []

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The host's side of the ordered writer in `frontend.etherbone`: writes that happen once and in order, over UDP."""
+"""The host's side of the ordered writer of `add_etherbone`: writes that happen once and in order, over UDP."""
 
 from __future__ import annotations
 

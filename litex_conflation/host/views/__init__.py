@@ -2,3 +2,5 @@
 # SPDX-License-Identifier: BSD-2-Clause
 
 """What people see: text, the live view and plots."""
+
+__all__: list[str] = []

@@ -38,7 +38,7 @@ def percent(part: float, whole: float) -> str:
 
 def describe_core(name: str, config: CoreConfig) -> str:
     weights = f"{config.weight_width}-bit weights, " if config.weight_width else ""
-    engine  = "log engine" if config.engine == "log" else f"{config.engine} queue of {config.depth}"
+    engine  = f"{config.engine} queue of {config.depth}" if config.depth else f"{config.engine} engine"
     return (f"{name}: {config.key_width}-bit keys, {weights}{config.counter_width}-bit counts, "
         f"{engine}, {metric(config.event_clk_freq, 'Hz')}")
 

@@ -15,9 +15,9 @@ from litex.soc.integration.soc_core import SoCMini
 from litex.soc.interconnect import wishbone
 from migen import ClockDomain
 
+from litex_conflation.common.progress import step
 from litex_conflation.sim.system import VERILOG, System, add_simulated_tracker
 from litex_conflation.toolchain import cache
-from litex_conflation.toolchain.progress import step
 from litex_conflation.toolchain.verilator import compile_model, require_verilator
 from litex_conflation.toolchain.verilog import join_byte_writes, strip_comments
 

@@ -4,9 +4,7 @@
 """The simulated memories."""
 
 import math
-from typing import NamedTuple
 
-from litedram.modules import EDY4016A, MT41K128M16, MT48LC16M16
 from litedram.phy.model import SDRAMPHYModel
 from litex.soc.integration.soc import LiteXSoC
 from litex.soc.interconnect import stream
@@ -15,38 +13,13 @@ from migen import READ_FIRST, Cat, ClockSignal, Finish, If, Instance, Memory, Mu
 
 from litex_conflation.common import Config, Layout
 from litex_conflation.memory import onchip
+from litex_conflation.memory._drams import DRAMS
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.reserve import MIN_MAIN_RAM
 from litex_conflation.memory.rldram3 import ADDRESS_WIDTH, BANK_WIDTH, RLDRAM3Memory, user_interface
 from litex_conflation.table.counter import cell_width, table_bytes
 
 MAX_TABLE_BYTES = 2**30
-
-
-class DRAM(NamedTuple):
-    """A board's DRAM. `word_width` is what LiteDRAM moves in one system clock, and `device` the board's FPGA."""
-    part:       type
-    ratio:      str
-    data_width: int
-    word_width: int
-    clk_freq:   float
-    device:     str = ""
-
-    @property
-    def row_bytes(self) -> int:
-        """Of one row in every bank."""
-        return self.part.nbanks*self.part.ncols*self.data_width//8 # type: ignore[attr-defined]
-
-    @property
-    def size(self) -> int:
-        return self.part.nrows*self.row_bytes # type: ignore[attr-defined]
-
-
-DRAMS = {
-    "ddr4":  DRAM(EDY4016A,    "1:4", 64, 512, 125e6, "xcvu9p-flga2104-2-e"), # The VCU118's.
-    "ddr3":  DRAM(MT41K128M16, "1:4", 16, 128, 100e6, "xc7a35ticsg324-1L"),   # The Arty's.
-    "sdram": DRAM(MT48LC16M16, "1:1", 16, 16,  50e6,  "LFE5U-85F"),           # The ULX3S's.
-}
 
 
 def widest_key(config: Config, memory: str) -> int:

@@ -75,8 +75,8 @@ class Rig(LiteXModule):
             elapsed.eq(elapsed + (taken | (sent != 0))),
         )
         self.sync += [
-            writes.eq(tracker.registers.writes.status),
-            If(writes != tracker.registers.writes.status, self.cycles.status.eq(elapsed)),
+            writes.eq(tracker.engine.counts["writes"]),
+            If(writes != tracker.engine.counts["writes"], self.cycles.status.eq(elapsed)),
             If(starting, self.cycles.status.eq(0)),
             If(self.arm.re, armed.eq(1)).Elif(tracker.triggered, armed.eq(0)),
         ]

@@ -20,6 +20,7 @@ from litex.soc.integration.soc import SoCError
 from litex.tools.litex_sim import generate_gtkw_savefile
 
 from litex_conflation.common import ToolError, UsageError
+from litex_conflation.common.progress import step
 from litex_conflation.firmware.builder import FirmwareBuilder, require_compiler
 from litex_conflation.sim.soc.design import SimulatedSoC, TrackerSoC
 from litex_conflation.sim.soc.flags import Flags
@@ -27,7 +28,6 @@ from litex_conflation.sim.soc.simulator import SimulatorOptions, compile_simulat
 from litex_conflation.sim.system import System
 from litex_conflation.toolchain import cache
 from litex_conflation.toolchain.build_dir import BuildDir, copy_into
-from litex_conflation.toolchain.progress import step
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,8 +13,8 @@ from migen import ClockDomain, Finish, If, ResetSignal
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
 from litex_conflation.firmware import add_firmware
-from litex_conflation.frontend.etherbone import add_etherbone
 from litex_conflation.frontend.source import RandomSource
+from litex_conflation.links import add_etherbone
 from litex_conflation.sim.soc._ethernet import SOC_IP, SOC_PORT, LinkPHY
 from litex_conflation.sim.system import System, add_simulated_tracker
 

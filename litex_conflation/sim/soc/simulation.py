@@ -21,11 +21,11 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from litex_conflation.common import ConflationError, ToolError, check_range
+from litex_conflation.common.progress import step
 from litex_conflation.host import LinkError, TrackerDriver, connect
 from litex_conflation.sim.soc._ethernet import Bridge
 from litex_conflation.sim.soc.console import PROMPT, Console
 from litex_conflation.toolchain.build_dir import copy_into
-from litex_conflation.toolchain.progress import step
 
 if TYPE_CHECKING:
     from litex_conflation.sim.soc.build import SoCBuild

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from litex_conflation.common import PATTERNS, UsageError
+from litex_conflation.common import UsageError
+from litex_conflation.sim import PATTERNS
 
 _CHUNK   = 2**18
 _SCATTER = 0x9e3779b1 # Odd, so multiplying by it permutes the keys of any width.

@@ -11,8 +11,8 @@ import pytest
 from litex.soc.interconnect.axi import AXIInterface
 from migen import run_simulation
 
-from litex_conflation.common import Config, LogConfig, UsageError
-from litex_conflation.engines.log import LogEngine, make_plan
+from litex_conflation.common import Config, UsageError
+from litex_conflation.engines.log import LogConfig, LogEngine, make_plan
 from litex_conflation.frontend import Bundler, add_random_source
 from litex_conflation.gen.files import generate
 from litex_conflation.gen.reference import list_registers

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Queues for a writer that has reserved its room, so that they need no logic to tell when they are full."""
+"""FIFOs for a writer that has reserved its room, so that they need no logic to tell when they are full."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -52,8 +52,10 @@ class QueueRAM(LiteXModule):
     read_at                In.
     entry                  Out: what is stored there. `with_register` it comes a clock later, as block RAM needs,
                            and means nothing if that place was being written.
+    hold                   In, only `with_register`: `entry` stays as it is.
     """
-    def __init__(self, width: int, depth: int, *, queues: int = 1, with_register: bool = False) -> None:
+    def __init__(self, width: int, depth: int, *, queues: int = 1, with_register: bool = False,
+        hold: Value = None) -> None:
         ram   = Memory(width, queues << place_width(depth), name="queues")
         write = ram.get_port(write_capable=True, mode=READ_FIRST)
         read  = ram.get_port(async_read=not with_register, has_re=with_register, mode=READ_FIRST)
@@ -61,7 +63,8 @@ class QueueRAM(LiteXModule):
         self.write, self.write_at, self.data = write.we, write.adr, write.dat_w
         self.read_at, self.entry             = read.adr, read.dat_r
         if with_register: # Some block RAMs would need extra logic to read a place while it is written.
-            self.comb += read.re.eq(~write.we | (write.adr != read.adr))
+            is_safe    = ~write.we | (write.adr != read.adr)
+            self.comb += read.re.eq(is_safe if hold is None else is_safe & ~hold)
 
 
 def address_in(choices: Sequence[Value], pointers: Sequence[Pointer]) -> Value:

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Sequence
 from migen import Instance, Memory, Module
 from migen.fhdl.tools import list_targets
 
-from litex_conflation.area.families import Family
+from litex_conflation.sizing._families import Family
 from litex_conflation.toolchain.netlist import Cell, Net, Netlist
 
 # LiteX numbers equal names, and Yosys a RAM's blocks or words. It makes any longer name from a neighbour's.

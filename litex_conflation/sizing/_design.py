@@ -14,14 +14,15 @@ from litex.soc.integration.soc_core import SoCMini
 from litex.soc.interconnect import axi, stream, wishbone
 from migen import Module, Signal
 
-from litex_conflation.area.families import Family
-from litex_conflation.common import Config, LogConfig, UsageError
+from litex_conflation.common import Config, UsageError
+from litex_conflation.engines import TableEngine
+from litex_conflation.engines._registry import describe
+from litex_conflation.memory._drams import DRAMS
 from litex_conflation.memory.axi import AXIMemory
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.rldram3 import RLDRAM3Memory, user_interface
 from litex_conflation.queue.planner import plan_queue
-from litex_conflation.sim.models.memories import DRAMS
-from litex_conflation.soc import add_tracker
+from litex_conflation.sizing._families import Family
 
 _CLK_FREQ = 100e6 # Of a SoC without DRAM. It sets no size, since the events come in the same clock.
 
@@ -49,13 +50,13 @@ class MeasuredSoC(SoCMini):
         self.ports  += phy.dfi.flatten()
         self.add_sdram("sdram", phy=phy, module=module, origin=2**30, size=2**30, l2_cache_size=0)
 
-    def add_measured_tracker(self, **options: Any) -> None:
-        """`options` are those of `add_tracker`."""
+    def add(self, add_tracker: Callable[..., stream.Endpoint], **options: Any) -> None:
+        """Call `add_tracker` with these options. It is an argument because it imports this package."""
         if options.get("queue", "").startswith("dsp") and options["queue"] != plan_queue(self.family.device):
             raise UsageError(f"this family has no {options['queue']} slices; use {plan_queue(self.family.device)}")
         memories: dict[str, Callable[[Config], MemoryPort] | str] = {
             "onchip": "onchip", "rldram3": self._rldram3, "axi": self._axi}
-        sink: stream.Endpoint = add_tracker(self, memory=memories.get(self.memory, "litedram"), **options)
+        sink = add_tracker(self, memory=memories.get(self.memory, "litedram"), **options)
         inputs = [getattr(self.tracker, name) for name in ("gate", "marker") if hasattr(self.tracker, name)]
         self.ports += [*sink.flatten(), *inputs, self.tracker.ev.irq]
 
@@ -71,15 +72,12 @@ class MeasuredSoC(SoCMini):
 
     def parts(self) -> dict[str, list[Module]]:
         """The modules of each part of the finalised tracker. One that lies within another comes after it."""
-        tracker, engine, side = self.tracker, self.tracker.engine, self.tracker.engine.event_side
+        tracker, engine = self.tracker, self.tracker.engine
         bank, = (bank for name, _, _, bank in self.csr_bankarray.banks if name == "tracker")
-        parts = {"registers and control": [tracker, bank]}
-        if isinstance(tracker.config, LogConfig):
-            parts |= {"sorters, log and tile": [engine], "intake": [side]}
-        else:
-            parts |= {"feeders": [engine], "dispatcher and backlogs": [side], "intake": [side.intake],
-                "queue": [side.queue, *([side.packer] if side.packer else [])]}
-        parts |= {"scheduler": [engine.table], "scan": [engine.table.scanner], "page": [tracker.page]}
+        parts = {"registers and control": [tracker, bank]} | describe(engine).parts(engine)
+        if isinstance(engine, TableEngine):
+            parts |= {"scheduler": [engine.table], "scan": [engine.table.scanner]}
+        parts["page"] = [tracker.page]
         if hasattr(tracker, "framer"):
             parts["frames"] = [tracker.framer, self.tracker_ring]
         return parts | {"memory back end": [self.tracker_memory]}

@@ -16,10 +16,12 @@ The figures come from these sources:
 import re
 from dataclasses import dataclass
 
+_PAPER_SLICES = 250 # A part whose share is below the paper's queue gets a budget.
+
 
 @dataclass(frozen=True, kw_only=True)
-class Family:
-    """What the parts of a family have in common.
+class Series:
+    """What the parts of a series have in common.
 
     pattern      Matches the start of a part's name in lower case. Its groups, joined, are the key in `parts`.
     block        The depth and the width of a block RAM at its widest. It can trade half its width for twice the depth.
@@ -38,7 +40,7 @@ class Family:
 
 @dataclass(frozen=True)
 class Part:
-    family:     Family
+    family:     Series
     luts:       int
     blocks:     int
     large_rams: int = 0
@@ -78,7 +80,7 @@ class Part:
 _XILINX_NAME = r"x[caq]r?(zu3t|\d?[a-z]+\d+)"
 
 # A LUT holds 64 bits. But a RAM with two ports gives up one LUT in four or in eight, and needs more to select a word.
-_XILINX = Family(pattern=_XILINX_NAME, block=(512, 36), large_bits=4096*72, lut_bits=48, lut_ffs=2, parts={
+_XILINX = Series(pattern=_XILINX_NAME, block=(512, 36), large_bits=4096*72, lut_bits=48, lut_ffs=2, parts={
     "7s6":    (   3750,   10,    0,    10),    "7s15":   (   8000,   20,    0,    20),
     "7s25":   (  14600,   90,    0,    80),    "7s50":   (  32600,  150,    0,   120),
     "7s75":   (  48000,  180,    0,   140),    "7s100":  (  64000,  240,    0,   160),
@@ -132,41 +134,53 @@ _XILINX = Family(pattern=_XILINX_NAME, block=(512, 36), large_bits=4096*72, lut_
     "k24":    (  70560,  432,    0,   360),    "k26":    ( 117120,  288,   64,  1248),
 })
 
-_FAMILIES = [
+_ALL_SERIES = [
     _XILINX,
 
     # Lattice iCE40, ECP5 and Nexus.
-    Family(pattern=r"ice40-?(?:lp|hx|up?)(\d)k", block=(256, 16),
+    Series(pattern=r"ice40-?(?:lp|hx|up?)(\d)k", block=(256, 16),
         parts={"1": (1280, 16), "5": (5280, 30), "8": (7680, 32)}),
-    Family(pattern=r"lfe5u(?:m|m5g)?-(\d+)f", block=(512, 36), lut_bits=8,
+    Series(pattern=r"lfe5u(?:m|m5g)?-(\d+)f", block=(512, 36), lut_bits=8,
         parts={"12": (24288, 56), "25": (24288, 56), "45": (43848, 108), "85": (83640, 208)}),
-    Family(pattern=r"(?:lifcl|lfd2nx)-(\d+)", block=(512, 36), large_bits=16384*32, lut_bits=8,
+    Series(pattern=r"(?:lifcl|lfd2nx)-(\d+)", block=(512, 36), large_bits=16384*32, lut_bits=8,
         parts={"17": (13824, 24, 5), "40": (32256, 84, 2)}),
 
     # Gowin. The smallest parts have no LUT RAM.
-    Family(pattern=r"gw1n[sr]*-(?:[lu]v)?(\d+)(?!p5)", block=(512, 36),
+    Series(pattern=r"gw1n[sr]*-(?:[lu]v)?(\d+)(?!p5)", block=(512, 36),
         parts={"1": (1152, 4), "4": (4608, 10)}),
-    Family(pattern=r"gw(1nr?|2ar?|5a[st]*)-(?:[lu]v)?(\d+)", block=(512, 36), lut_bits=8, parts={
+    Series(pattern=r"gw(1nr?|2ar?|5a[st]*)-(?:[lu]v)?(\d+)", block=(512, 36), lut_bits=8, parts={
         "1n9":  ( 8640, 26), "1nr9":  ( 8640,  26), "2a18":    ( 20736,  46), "2ar18": (20736, 46),
         "5a25": (23040, 56), "5at60": (59904, 118), "5ast138": (138240, 340)}),
 
     # Intel Cyclone IV and MAX 10, and Cyclone V, whose ALMs count as LUTs here.
-    Family(pattern=r"(ep4ce\d+|10m\d\d)", block=(256, 36), parts={
+    Series(pattern=r"(ep4ce\d+|10m\d\d)", block=(256, 36), parts={
         "ep4ce6": (6272, 30), "ep4ce15": (15408,  56), "ep4ce22": (22320, 66), "ep4ce115": (114480, 432),
         "10m08":  (8064, 42), "10m50":   (49760, 182)}),
-    Family(pattern=r"5cse[bm]a(\d)", block=(256, 40), lut_bits=64, lut_ffs=4,
+    Series(pattern=r"5cse[bm]a(\d)", block=(256, 40), lut_bits=64, lut_ffs=4,
         parts={"5": (32070, 397), "6": (41910, 553)}),
 
     # Efinix Trion.
-    Family(pattern=r"t(\d+)[fq]\d", block=(256, 20),
+    Series(pattern=r"t(\d+)[fq]\d", block=(256, 20),
         parts={"8": (7384, 24)}),
 ]
 
 
 def find_part(device: str) -> Part | None:
     """The part that a platform's `device` names, or None if it is not known here."""
-    for family in _FAMILIES:
+    for family in _ALL_SERIES:
         found = re.match(family.pattern, device.lower())
         if found and (figures := family.parts.get("".join(found.groups()))):
             return Part(family, *figures)
     return None
+
+
+def dsp_share(device: str) -> int:
+    """Half of a part's DSP48 slices, leaving the others to the CPU and the user; 0 if the part is not known."""
+    part = find_part(device)
+    return part.dsp_slices//2 if part else 0
+
+
+def plan_dsp_budget(device: str) -> int | None:
+    """The `dsp_share` of a small part; None on other parts."""
+    share = dsp_share(device)
+    return share if 0 < share < _PAPER_SLICES else None

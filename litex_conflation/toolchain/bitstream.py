@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 from litex.soc.integration.builder import Builder
 
 from litex_conflation.common import ConflationError, ToolError, UsageError
+from litex_conflation.common.progress import step
 from litex_conflation.toolchain import tools
-from litex_conflation.toolchain.progress import step
 
 LOG = "build.log"
 

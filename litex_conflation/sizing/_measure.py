@@ -3,9 +3,9 @@
 
 """Synthesising a SoC with a tracker and without it."""
 
-from litex_conflation.area.design import MeasuredSoC
-from litex_conflation.area.families import Size
-from litex_conflation.area.parts import cells_by_part, label
+from litex_conflation.sizing._attribution import cells_by_part, label
+from litex_conflation.sizing._design import MeasuredSoC
+from litex_conflation.toolchain._cells import Size
 from litex_conflation.toolchain.verilog import to_verilog
 from litex_conflation.toolchain.yosys import read_wires, synthesise_with
 

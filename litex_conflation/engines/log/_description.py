@@ -1,0 +1,104 @@
+# This file is part of litex_conflation.
+# SPDX-License-Identifier: BSD-2-Clause
+
+"""The log engine's options, its defaults and its memory, and how the tools speak of it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+from migen import Module
+
+from litex_conflation.common import Config, Region, UsageError, option
+from litex_conflation.common._words import counted, format_bytes
+from litex_conflation.engines._description import EngineDescription, Site
+from litex_conflation.engines.log.plan import Plan, make_plan
+from litex_conflation.memory.litedram import Geometry
+from litex_conflation.memory.litedram_burst import LiteDRAMBurstMemory
+from litex_conflation.memory.port import MemoryPort
+from litex_conflation.protocol import EngineIdentity
+
+EVENTS_PER_CLOCK  = (1, 2, 4)
+MAX_LOG_KEY_WIDTH = 28    # The log engine's on-chip RAM doubles with every two key bits.
+MAX_LOG_SIZE      = 2**32 # Bytes. The number of events in the log then fits a 32-bit register.
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogConfig(Config):
+    """The `Config` of the log engine, which ignores the fields that describe a queue."""
+    key_width: int = option(24, "Bits of a key.",
+        values=range(1, MAX_LOG_KEY_WIDTH + 1), title="the log engine's key width")
+    log_size: int | None = option(None, "Memory for the log, as in 64M (enough for the full rate).",
+        values=range(1, MAX_LOG_SIZE + 1), is_size=True, title="the log's size in bytes")
+    events_per_clock: int = option(1, "Events that the sink takes at once ({default}).", values=EVENTS_PER_CLOCK)
+    sorters: int | None = option(None, "Events that are sorted in one system clock (enough for the event clock).",
+        values=EVENTS_PER_CLOCK)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sorters is not None and self.sorters < self.events_per_clock:
+            raise UsageError(f"{self.events_per_clock} events per clock need as many sorters, not {self.sorters}")
+
+    def for_clocks(self, *, clk_freq: float, event_clk_freq: float) -> LogConfig:
+        """Choose enough sorters to keep up with the event clock, or the most that there can be."""
+        needed = self.events_per_clock*max(event_clk_freq/clk_freq, 1)
+        enough = next((count for count in EVENTS_PER_CLOCK if count >= needed), EVENTS_PER_CLOCK[-1])
+        return replace(self, sorters=self.sorters or enough)
+
+    @property
+    def full_rate_log_size(self) -> int:
+        """Room for 32 events a key. A slow memory needs that many to pay for a pass over the table.
+
+        From 2^24 keys on it is 16 events a key. Only a wide memory holds such a table, and needs fewer.
+        """
+        entry_bytes = 2 if not self.weight_width else 4 if self.weight_width <= 16 else 8
+        events      = 2**self.key_width*(32 if self.key_width < 24 else 16)
+        return min(max(events, 2**19)*entry_bytes, MAX_LOG_SIZE)
+
+    @property
+    def log_bytes(self) -> int:
+        return self.log_size or self.full_rate_log_size
+
+    @property
+    def region(self) -> Region:
+        return replace(self.table_region, name="table and log", bulk_bytes=self.log_bytes)
+
+    @property
+    def sink_events(self) -> int:
+        return self.events_per_clock
+
+
+class LogDescription(EngineDescription):
+    name         = "log"
+    help         = "sorts the events through DRAM, at a rate that no keys can spoil"
+    config       = LogConfig
+    size_options = ("key_width", "log_size")
+
+    def identity(self, config: LogConfig) -> EngineIdentity:
+        return EngineIdentity("log", 0)
+
+    def details(self, config: LogConfig) -> str:
+        return f"{counted(config.sorters or 1, 'sorter')} and a log of {format_bytes(config.log_bytes)}"
+
+    def suit(self, config: LogConfig, site: Site, given: Collection[str]) -> LogConfig:
+        return config.for_clocks(clk_freq=site.clk_freq, event_clk_freq=site.event_clk_freq)
+
+    def shrink(self, config: LogConfig, *, excess: int) -> LogConfig:
+        """Only a log of the default size shrinks, and never to fewer bytes than there are keys."""
+        log_size = config.log_bytes - excess
+        if config.log_size is not None or log_size < 2**config.key_width:
+            return config
+        return replace(config, log_size=log_size)
+
+    def plan(self, config: LogConfig, *, word_width: int, cells: int) -> Plan:
+        return make_plan(config, word_width=word_width, cells=cells)
+
+    def litedram_port(self, config: LogConfig, sdram: Any, *, offset: int, with_masks: bool) -> MemoryPort:
+        # Several sorters need nearly all that the DRAM can give. For one, a smaller back end is enough.
+        ports, depth = (2, 64) if config.sorters == 1 else (Geometry(sdram).banks, 256)
+        return LiteDRAMBurstMemory(config, sdram, offset=offset, with_masks=with_masks, ports=ports, depth=depth)
+
+    def parts(self, engine: Any) -> dict[str, list[Module]]:
+        return {"sorters, log and tile": [engine], "intake": [engine.event_side]}
