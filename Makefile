@@ -5,8 +5,8 @@ PYTHON ?= python3
 BIN    := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile
 
-# Event files for `make bench`, beside the four patterns.
-TRACES ?= $(wildcard ../shared/traces/*.txt ../shared/traces/*.csv)
+# Event files for `make bench`, beside the four patterns. By default, those in $LITEX_CONFLATION_DATA/traces.
+TRACES ?=
 
 .PHONY: setup system demo lint test test-full bench bench-long bench-sizes bench-frames lock clean
 
@@ -34,20 +34,10 @@ test-full: lint
 	$(PYTEST) -m ''
 
 bench: setup
-	$(BIN)/python -m bench.rates $(TRACES)
-	$(BIN)/python -m bench.speed
-	$(BIN)/python -m bench.reading
-	$(BIN)/python -m bench.links
-	$(BIN)/python -m bench.picture
+	$(BIN)/python -m bench run --traces $(TRACES)
 
-bench-long: setup
-	$(BIN)/python -m bench.long
-
-bench-sizes: setup
-	$(BIN)/python -m bench.sizes
-
-bench-frames: setup
-	$(BIN)/python -m bench.frames
+bench-long bench-sizes bench-frames: bench-%: setup
+	$(BIN)/python -m bench run $*
 
 # Packages whose latest release has dropped Python 3.10 are left free, or locked only on later Pythons.
 lock:

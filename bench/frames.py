@@ -1,20 +1,16 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""`make bench-frames`: the shortest frames that are still on time, and the manual's waterfall."""
+"""The shortest frames that are still on time."""
 
 import dataclasses
-import itertools
-import shutil
-import subprocess
-import sys
-import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 
-from bench.page import DOCS, ROOT, publish, table
+from bench.measure import simulated_row
+from bench.page import table
+from bench.rows import Benchmark, Results
 from litex_conflation.engines import make_config
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.sim.bench import Bench
@@ -28,11 +24,11 @@ THIN       = 0.01 # Events a clock.
 FRAMES     = 8
 RING_SIZE  = 2**24 # It holds all the frames of a run, so the reader plays no part.
 
-# Each core, and a busy stream for it in events a clock: about half of what it can sustain.
+# Each core's title, the core, and a busy stream for it in events a clock: about half of what it can sustain.
 CORES = {
-    "conflation, on chip": (System(make_config(key_width=8, schedule="0-10"), "onchip"), 0.5),
-    "conflation, DDR4":    (System(make_config(key_width=8, schedule="0-6-80"), "ddr4"), 0.1),
-    "log, DDR4":           (System(make_config(key_width=8, engine="log"), "ddr4"),      0.5),
+    "onchip": ("conflation, on chip", System(make_config(key_width=8, schedule="0-10"), "onchip"), 0.5),
+    "ddr4":   ("conflation, DDR4",    System(make_config(key_width=8, schedule="0-6-80"), "ddr4"), 0.1),
+    "log":    ("log, DDR4",           System(make_config(key_width=8, engine="log"), "ddr4"),      0.5),
 }
 
 
@@ -69,29 +65,30 @@ def shortest_period(bench: Bench, rate: float) -> int:
     raise SystemExit(f"no period up to {period} clocks keeps the frames on time")
 
 
-def row(name: str, key_width: int) -> list[str]:
-    core, busy = CORES[name]
-    system     = dataclasses.replace(core, config=dataclasses.replace(core.config, key_width=key_width),
-        with_backpressure=False, with_frames=True, ring_size=RING_SIZE)
+def shortest_periods(system: System, *, rates: tuple[float, ...]) -> list[int]:
     with temporary_spool() as spool, Bench(system, spool) as bench:
-        periods = [shortest_period(bench, rate) for rate in (THIN, busy)]
-    cells = [f"{period:,} clocks, {float(f'{system.event_freq/period:.2g}'):,.0f} a second" for period in periods]
-    return [name, f"2^{key_width}", cells[0], f"{busy:g}", cells[1]]
+        return [shortest_period(bench, rate) for rate in rates]
 
 
-def waterfall() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([sys.executable, ROOT/"examples"/"decay.py", "--output-dir", "."], cwd=folder, check=True)
-        shutil.copyfile(Path(folder)/"waterfall.png", DOCS/"images"/"waterfall.png")
+def _cases() -> Iterator[tuple[str, str, System, float]]:
+    """Each row's name, its core's title, its system and its busy rate."""
+    for name, (title, core, busy) in CORES.items():
+        for key_width in KEY_WIDTHS:
+            system = dataclasses.replace(core, config=dataclasses.replace(core.config, key_width=key_width),
+                with_backpressure=False, with_frames=True, ring_size=RING_SIZE)
+            yield f"frames/{name}/{key_width}", title, system, busy
 
 
-def main() -> None:
-    with ProcessPoolExecutor() as pool:
-        rows = list(pool.map(row, *zip(*itertools.product(CORES, KEY_WIDTHS), strict=True)))
+def _tables(results: Results) -> dict[str, str]:
+    rows = []
+    for name, title, system, busy in _cases():
+        thin, thick = (f"{period:,} clocks, {float(f'{system.event_freq/period:.2g}'):,.0f} a second"
+            for period in results[name])
+        rows.append([title, f"2^{system.config.key_width}", thin, f"{busy:g}", thick])
     header = ["core", "keys", f"at {THIN:g} events a clock", "a busy stream's rate", "at that rate"]
-    publish("frame rates", table(header, rows), DOCS/"frames.md")
-    waterfall()
+    return {"frame rates": table(header, rows)}
 
 
-if __name__ == "__main__":
-    main()
+def benchmark() -> Benchmark:
+    return Benchmark([simulated_row(name, shortest_periods, system, rates=(THIN, busy))
+        for name, _, system, busy in _cases()], _tables)

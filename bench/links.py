@@ -16,11 +16,14 @@ from typing import NamedTuple
 from litex.tools.litex_server import RemoteServer
 from litex.tools.remote import comm_pcie
 
-from bench.page import DOCS, publish, table
+from bench import fingerprints
+from bench.page import table
+from bench.rows import Benchmark, Results, Row
 from litex_conflation.host import Bus, RemoteBus
 from litex_conflation.host.driver.snapshot import _DENSE_WORDS
 from litex_conflation.host.links.udp import UDPBus
 from litex_conflation.protocol import PAGE_ENTRIES
+from litex_conflation.toolchain.cache import PACKAGE
 
 KEYS = 2**24
 POLL = 54 # Words.
@@ -59,19 +62,23 @@ class CommPCIe(comm_pcie.CommPCIe):
         pass
 
 
-def software(bus: Bus, clock: Callable[[], float]) -> Callable[[int], float]:
-    """The processor time of a read, by its words: a line through the times for 1 and for 255."""
+def software(bus: Bus, clock: Callable[[], float]) -> list[float]:
+    """The processor time of a read of 1 word, and of 255."""
     def measure(words: int) -> float:
         start = clock()
         for _ in range(200):
             bus.read(0, words)
         return (clock() - start)/200
 
-    short, long = (min(measure(words) for _ in range(5)) for words in (1, 255))
+    return [min(measure(words) for _ in range(5)) for words in (1, 255)]
+
+
+def line_through(short: float, long: float) -> Callable[[int], float]:
+    """The time of a read of any length, from the times for 1 word and for 255."""
     return lambda words: short + (long - short)*(words - 1)/254
 
 
-def through_litex_server() -> Callable[[int], float]:
+def through_litex_server() -> list[float]:
     """The client and the server together."""
     with contextlib.redirect_stdout(io.StringIO()):
         server = RemoteServer(CommPCIe(), "127.0.0.1", 0)
@@ -80,7 +87,7 @@ def through_litex_server() -> Callable[[int], float]:
         return software(RemoteBus(host="127.0.0.1", port=server.socket.getsockname()[1]), time.process_time)
 
 
-def over_udp() -> Callable[[int], float]:
+def over_udp() -> list[float]:
     """The host alone. A thread stands for the board, and returns each read as a write of its addresses."""
     board = socket.socket(type=socket.SOCK_DGRAM)
     board.bind(("127.0.0.1", 0))
@@ -99,8 +106,12 @@ def shown(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds < 100 else f"{seconds/60:.0f} min"
 
 
-def main() -> None:
-    server, udp = through_litex_server(), over_udp()
+def measure_both() -> dict[str, list[float]]:
+    return {"litex_server": through_litex_server(), "udp": over_udp()}
+
+
+def _tables(results: Results) -> dict[str, str]:
+    server, udp = (line_through(*results["links"][name]) for name in ("litex_server", "udp"))
 
     def serial(baud: int) -> Callable[[int], float]:
         return lambda words: server(words) + USB_DELAY + 10*(6 + 4*words)/baud
@@ -116,10 +127,11 @@ def main() -> None:
         Link("`litex_server --udp`, 100 Mbit/s",               255, lambda words: server(words) + words*datagrams(1)),
     ]
     rows = [[link.name, shown(link.read_out(1)), shown(link.read_out(2))] for link in links]
-    publish("links", table(["link", "counts below 256", "counts below 2^40"], rows) + "\n\nMeasured: a burst of 255 "
+    return {"links": table(["link", "counts below 256", "counts below 2^40"], rows) + "\n\nMeasured: a burst of 255 "
         f"words takes {udp(255)*1e6:.0f} µs of processor time with `--udp`, and {server(255)*1e3:.1f} ms through "
-        "`litex_server`.", DOCS/"links.md")
+        "`litex_server`."}
 
 
-if __name__ == "__main__":
-    main()
+def benchmark() -> Benchmark:
+    inputs = {"harness": fingerprints.of_call(measure_both), "host code": fingerprints.of_files(PACKAGE/"host"/"links")}
+    return Benchmark([Row("links", measure_both, inputs, is_timed=True)], _tables)

@@ -14,9 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from bench.page import DOCS, publish, table
+from bench import fingerprints
+from bench.page import table
+from bench.rows import Benchmark, Results, Row
 from litex_conflation.formats.events import read_events
 from litex_conflation.formats.events.renumber import MAX_DISTINCT
+from litex_conflation.toolchain.cache import PACKAGE
 
 LINES    = 10**7
 KEY_BITS = 20
@@ -65,23 +68,33 @@ def measure(path: Path, spell: Callable[[int], str], options: dict[str, Any], ke
     return seconds, peak
 
 
-def main() -> None:
+def measure_all() -> dict[str, Any]:
+    """It is one row, because the shapes are compared with the first, which takes the same machine on the same day."""
     keys = np.random.default_rng(1).integers(0, 2**KEY_BITS, LINES)
-    rows: list[list[str]] = []
+    shapes: dict[str, dict[str, float]] = {}
     with tempfile.TemporaryDirectory() as folder:
-        path, yardstick = Path(folder)/"events.txt", 0.0
+        path = Path(folder)/"events.txt"
         for name, (spell, options) in SHAPES.items():
             used          = keys >> 4 if "renumber" in options else keys # So that a tenth already has them all.
             _, small      = measure(path, spell, options, used[:LINES//10])
-            seconds, peak = measure(path, spell, options, used, runs=RUNS if len(rows) < 4 else 1)
-            yardstick     = yardstick or seconds
-            rows.append([name, f"`{spell(654_321).strip()}`", f"{seconds:.1f} s", f"{seconds/yardstick:.1f}",
-                f"{small} MiB", f"{peak} MiB"])
+            seconds, peak = measure(path, spell, options, used, runs=RUNS if len(shapes) < 4 else 1)
+            shapes[name]  = {"cpu_seconds": round(seconds, 3), "memory_for_a_tenth": small, "memory": peak}
         _, most = measure(path, *SHAPES["addresses, renumbered"], np.arange(MAX_DISTINCT))
-    publish("reading", table(["file", "a line", "CPU time", "times decimal", "memory, a tenth of it", "memory"], rows)
-        + f"\n\nAt its limit of {MAX_DISTINCT:,} distinct values, `--renumber` takes {most} MiB.",
-        DOCS/"event_files.md")
+    return {"shapes": shapes, "most_memory": most}
 
 
-if __name__ == "__main__":
-    main()
+def _tables(results: Results) -> dict[str, str]:
+    shapes    = results["reading"]["shapes"]
+    yardstick = next(iter(shapes.values()))["cpu_seconds"]
+    rows      = [[name, f"`{SHAPES[name][0](654_321).strip()}`", f"{each['cpu_seconds']:.1f} s",
+        f"{each['cpu_seconds']/yardstick:.1f}", f"{each['memory_for_a_tenth']} MiB", f"{each['memory']} MiB"]
+        for name, each in shapes.items()]
+    return {"reading": table(["file", "a line", "CPU time", "times decimal", "memory, a tenth of it", "memory"], rows)
+        + f"\n\nAt its limit of {MAX_DISTINCT:,} distinct values, `--renumber` takes "
+        f"{results['reading']['most_memory']} MiB."}
+
+
+def benchmark() -> Benchmark:
+    inputs = {"harness": fingerprints.of_files(Path(__file__)),
+        "host code": fingerprints.of_files(PACKAGE/"formats"/"events", PACKAGE/"formats"/"text")}
+    return Benchmark([Row("reading", measure_all, inputs, is_timed=True)], _tables)

@@ -11,7 +11,7 @@ from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import Snapshot, Status
 from litex_conflation.sim.bench import Bench
 from litex_conflation.sim.bench.tuning import build_tuned_bench
-from litex_conflation.sim.job import checked_pages
+from litex_conflation.sim.checks import checked_pages
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import Chunk, temporary_spool
 from litex_conflation.sim.system import System

@@ -126,8 +126,11 @@ MOVED = {
     "host.watch":         "host.views.watch",
 
     # To sim/, and within it.
-    "common:MEMORIES": "sim",
-    "common:PATTERNS": "sim",
+    "common:MEMORIES":          "sim",
+    "common:PATTERNS":          "sim",
+    "sim.bench.build:BenchSoC": "sim.bench._design",
+    "sim.bench.build:CLOCKS":   "sim.bench._design",
+
     "sim.baselines":   "sim.models.baselines",
     "sim.bench":       "sim.bench.harness",
     "sim.bench_build": "sim.bench.build",

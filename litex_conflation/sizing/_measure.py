@@ -14,18 +14,23 @@ _REST = "growth of the bus and the crossbar"
 
 def measure_area(soc: MeasuredSoC) -> tuple[dict[str, Size], Size]:
     """What each part of the tracker adds to `soc`, and what they add in all. This finalises the SoC."""
-    soc.finalize()
+    files           = labelled_verilog(soc)
     family, modules = soc.family, soc.parts()
-    for number, each in enumerate(modules.values()):
-        label(each, number)
 
-    files   = _verilog(soc)
     netlist = synthesise_with(family.flow, files)
     bare    = synthesise_with(family.flow, _verilog(MeasuredSoC(family, soc.memory)))
     cells   = cells_by_part(netlist, family, len(modules), written=read_wires(files))
     total   = family.size(netlist.cells.values()) - family.size(bare.cells.values())
     parts   = dict(zip(modules, map(family.size, cells), strict=True))
     return parts | {_REST: total - sum(parts.values(), Size())}, total
+
+
+def labelled_verilog(soc: MeasuredSoC) -> dict[str, str]:
+    """The SoC's files, with the tracker's registers named after their parts. This finalises the SoC."""
+    soc.finalize()
+    for number, modules in enumerate(soc.parts().values()):
+        label(modules, number)
+    return _verilog(soc)
 
 
 def _verilog(soc: MeasuredSoC) -> dict[str, str]:

@@ -73,19 +73,19 @@ def test_bad_input_is_one_line(arguments, cause, capsys):
 # Limits -------------------------------------------------------------------------------------------
 
 @pytest.fixture(scope="module")
-def bare_arty(tmp_path_factory):
-    return sizes.arty(tmp_path_factory.mktemp("bare"))
+def bare_arty():
+    return sizes.size_of(sizes.arty())
 
 
 @full
 @pytest.mark.parametrize("channels, most", [(None, 7000), (1, 3500)])
-def test_the_arty_example(tmp_path, bare_arty, channels, most):
-    assert 2000 < sizes.arty(tmp_path, **sizes.EXAMPLE, channels=channels).luts - bare_arty.luts <= most
+def test_the_arty_example(bare_arty, channels, most):
+    assert 2000 < sizes.size_of(sizes.arty(**sizes.EXAMPLE, channels=channels)).luts - bare_arty.luts <= most
 
 
 @full
-def test_a_standalone_core_on_chip(tmp_path):
-    assert 500 < sizes.standalone(tmp_path, **sizes.STANDALONE).luts <= 1500
+def test_a_standalone_core_on_chip():
+    assert 500 < sizes.size_of(sizes.standalone(**sizes.STANDALONE)).luts <= 1500
 
 # iCEBreaker ---------------------------------------------------------------------------------------
 

@@ -16,7 +16,8 @@ import numpy as np
 
 from litex_conflation.common import ToolError
 from litex_conflation.host import CSRMap, TrackerDriver
-from litex_conflation.sim.bench.build import CLOCKS, build_bench
+from litex_conflation.sim.bench._design import CLOCKS
+from litex_conflation.sim.bench.build import build_bench
 from litex_conflation.sim.streams.spool import Spool
 from litex_conflation.sim.system import System
 
