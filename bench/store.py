@@ -3,8 +3,11 @@
 
 """The stored results, and which of them no longer hold."""
 
+import contextlib
+import io
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -64,15 +67,20 @@ def present_inputs(rows: Sequence[Row], *, at_once: int) -> dict[str, Inputs]:
     known   = _load(memo)
     designs = {row.name: fingerprints.of_call(row.design) for row in rows if row.design}
     missing = {designs[row.name]: row for row in rows if row.design and designs[row.name] not in known}
-    if missing:
+    jobs    = {row.name: partial(_quietly, row.design) for row in missing.values() if row.design}
+    if jobs:
         with step(f"Generating {len(missing)} designs, to compare their Verilog"):
-            for name, found in run_each({row.name: row.design for row in missing.values() if row.design},
-                at_once=at_once):
+            for name, found in run_each(jobs, at_once=at_once):
                 known[designs[name]] = found
                 _save(memo, known)
     if failed := [row.name for key, row in missing.items() if key not in known]:
         raise ConflationError(f"the design of {failed[0]} could not be generated")
     return {row.name: ({"Verilog": known[designs[row.name]]} if row.design else {}) | dict(row.inputs) for row in rows}
+
+
+def _quietly(design: Callable[[], str]) -> str:
+    with contextlib.redirect_stderr(io.StringIO()):
+        return design()
 
 
 def _load(path: Path) -> dict[str, Any]:

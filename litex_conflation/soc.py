@@ -15,7 +15,7 @@ from litex.soc.interconnect import stream
 
 from litex_conflation.common import Config, TrackerOptions, UsageError, check_range
 from litex_conflation.common._options import options_of
-from litex_conflation.engines._registry import describe, engines, find_engine
+from litex_conflation.engines._registry import describe, find_engine
 from litex_conflation.engines.conflation import ConflationEngine
 from litex_conflation.engines.interface import EngineClass
 from litex_conflation.memory.litedram import has_data_masks
@@ -32,8 +32,6 @@ from litex_conflation.toolchain.dsp_models import DSPModels
 from litex_conflation.tracker import Tracker
 from litex_conflation.tracker.frames import ring_words
 from litex_conflation.tracker.placement import PCIeCheck, page_origin
-
-ENGINES = engines()
 
 __all__ = ["add_tracker", "memory_defaults"]
 

@@ -35,6 +35,7 @@ MOVED = {
     "common:MAX_LOG_KEY_WIDTH":     "engines.log._description",
     "common:MAX_LOG_SIZE":          "engines.log._description",
     "common:make_config":           "engines._registry",
+    "soc:ENGINES":                  "_compat.retired",
     "sizing.defaults:LATENCY":      "engines.conflation._description",
     "sizing.defaults:LONG_LATENCY": "engines.conflation._description",
 
@@ -52,12 +53,14 @@ MOVED = {
     "toolchain.resources":           "sizing._queue",
 
     # To common/, links/ and memory/, and within gen/.
+    "common:_TableRegion":       "common._region:TableRegion", # Pickles name it.
     "toolchain.progress":        "common.progress",
     "frontend.etherbone":        "links._etherbone",
     "memory.beats":              "memory._beats",
     "memory.queues":             "memory._fifos",
     "sim.memories:DRAM":         "memory._drams",
     "sim.models.memories:DRAM":  "memory._drams",
+    "gen.settings:KEYS":         "_compat.retired",
     "gen.settings:Reader":       "gen._keys",
     "gen.settings:WINDOW_BYTES": "gen._keys",
 

@@ -11,8 +11,10 @@ from migen import Signal
 from litex_conflation.cli.core_options import add_tracker_options, tracker_arguments
 from litex_conflation.common import Config, TrackerOptions
 from litex_conflation.common._options import options_of
+from litex_conflation.engines._registry import default_engine, engines
 from litex_conflation.engines.conflation import feeder
 from litex_conflation.engines.conflation.guard import Guard
+from litex_conflation.gen._keys import keys_for
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.sizing import _design
 from litex_conflation.soc import add_tracker
@@ -20,7 +22,9 @@ from litex_conflation.table.arbiter import Arbiter
 from litex_conflation.table.core import TableChannel
 from litex_conflation.toolchain.build_dir import BuildDir
 
+ENGINES      = engines()
 ENGINE_NAMES = ("conflation", "log")
+KEYS         = keys_for(default_engine())
 LOG_FIELDS   = {"log_size": None, "events_per_clock": 1, "sorters": None}
 
 _TIMING_OPTIONS = ("with_gate", "with_frames", "ring_size")

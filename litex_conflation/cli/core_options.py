@@ -4,20 +4,21 @@
 """The flags of the engines' and the tracker's options. They mean the same in every subcommand and target script."""
 
 import argparse
+import contextlib
 import sys
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
 from litex_conflation.cli.options import byte_size
-from litex_conflation.common import QUEUE_FIELDS, QUEUE_KINDS, TrackerOptions, UsageError
+from litex_conflation.common import QUEUE_FIELDS, QUEUE_KINDS, TrackerOptions
 from litex_conflation.common._options import Option, options_of
 from litex_conflation.engines._registry import default_engine, describe, engine_options, engines, find_engine
 
 
 def add_core_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] = QUEUE_KINDS) -> None:
     """Options that are left out stay None, so that each command can choose its own defaults."""
-    group = parser.add_argument_group("core options")
+    group = _add_group(parser, "core options")
     kinds = "; ".join(f"{name} {describe(engine).help}" for name, engine in engines().items())
     group.add_argument("--engine", choices=list(engines()),
         help=f"How events reach the counters ({describe(default_engine()).name}): {kinds}.".replace("%", "%%"))
@@ -44,7 +45,7 @@ def core_arguments(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_tracker_options(parser: argparse.ArgumentParser, *, but: Collection[str] = ()) -> argparse._ArgumentGroup:
     """The flags of `TrackerOptions`, except for the fields in `but`, which the command sets itself."""
-    group = parser.add_argument_group("tracker options")
+    group = _add_group(parser, "tracker options")
     for name, option in options_of(TrackerOptions).items():
         if name not in but:
             _add_flag(group, option)
@@ -54,6 +55,14 @@ def add_tracker_options(parser: argparse.ArgumentParser, *, but: Collection[str]
 def tracker_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """The tracker options that the user gave, as keyword arguments of `add_tracker`."""
     return _given(args, options_of(TrackerOptions))
+
+
+def _add_group(parser: argparse.ArgumentParser, title: str) -> argparse._ArgumentGroup:
+    """A user's script may have a flag of its own that a later release adds here. The script's then has priority."""
+    group = parser.add_argument_group(title, conflict_handler="error") # A flag from before stays, and ours is refused.
+    for later in (parser, *parser._action_groups[:-1]):                # One that the script adds later replaces ours.
+        later.conflict_handler = "resolve"
+    return group
 
 
 def _add_flag(group: argparse._ArgumentGroup, option: Option, *, owner: str = "") -> None:
@@ -72,10 +81,8 @@ def _add_flag(group: argparse._ArgumentGroup, option: Option, *, owner: str = ""
     text = f"Turns this off: {option.help}" if option.default is True else option.help
     if owner:
         text = f"{owner.capitalize()} engine: {text}"
-    try:
+    with contextlib.suppress(argparse.ArgumentError): # See `_add_group`.
         group.add_argument(option.flag, dest=option.name, help=text.replace("%", "%%"), **how)
-    except argparse.ArgumentError:
-        raise UsageError(f"the option {option.name} needs another name: this command has a {option.flag}") from None
 
 
 def _given(args: argparse.Namespace, options: dict[str, Option]) -> dict[str, Any]:

@@ -47,7 +47,8 @@ def add_stream_options(parser: argparse.ArgumentParser, *, queues: Sequence[str]
         help="The source cannot wait, and offers R events an event clock. Without this, it waits for the core.")
     add_event_file_options(parser)
     add_core_options(parser, queues=queues)
-    add_tracker_options(parser, but=("with_backpressure", "auto_init")) # --rate decides the one, and the job the other.
+    # --rate decides whether the source can wait, and a job always sends the INIT itself.
+    add_tracker_options(parser, but=("with_backpressure", "auto_init"))
 
     group = parser.add_argument_group("frames")
     add   = group.add_mutually_exclusive_group().add_argument

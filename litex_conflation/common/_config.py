@@ -26,7 +26,7 @@ _MATCHERS = range(1, MAX_GAP + 1)
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """What a core counts, and with which queue. It is the conflation engine's; other engines have a subclass."""
+    """What a core counts, and with which queue. This class chooses the conflation engine; others have a subclass."""
     key_width: int = option(24, "Bits of a key.", values=range(1, MAX_KEY_WIDTH + 1), metavar="BITS")
     weight_width: int = option(0, "Bits of a weight; with 0 each event counts 1.",
         values=range(MAX_WEIGHT_WIDTH + 1), metavar="BITS")
@@ -57,10 +57,12 @@ class Config:
 
     @property
     def page_capacity(self) -> int:
+        """`page_entries`, or its default."""
         return self.page_entries or PAGE_ENTRIES
 
     @property
     def max_weight(self) -> int:
+        """The most that one event can add to a count."""
         return max(2**self.weight_width - 1, 1)
 
     @property
@@ -87,7 +89,7 @@ class Config:
 
 @dataclass(frozen=True)
 class TrackerOptions:
-    """What a tracker has around its engine. An option that is added here reaches `Tracker.options` from everywhere."""
+    """The options that hold whatever the engine. `add_tracker`, the commands and `gen`'s YAML all have them."""
     # These four are also the last positional arguments of `System`.
     with_backpressure: bool = option(True,
         "The source can wait. If it cannot, events that find no room count as dropped.")

@@ -39,6 +39,7 @@ class Schedule:
 
     @classmethod
     def parse(cls, text: str | Schedule) -> Schedule:
+        """From text such as 0-6-250. A `Schedule` is returned as it is."""
         if isinstance(text, Schedule):
             return text
         if not isinstance(text, str) or not re.fullmatch(r"[0-9]{1,9}(-[0-9]{1,9})*", text.strip()):

@@ -90,3 +90,10 @@ class EngineDescription:
     def parts(self, engine: Any) -> dict[str, list[Module]]:
         """The rows of `resources --tracker`, and their modules. A module that lies within another comes after it."""
         return {"engine": [engine]}
+
+
+def own_description(engine: object) -> EngineDescription | None:
+    """That of an engine or of its class. An older subclass may use the attribute's name for something else."""
+    bases = (engine if isinstance(engine, type) else type(engine)).__mro__
+    found = (vars(base).get("description") for base in bases)
+    return next((each for each in found if isinstance(each, EngineDescription)), None)

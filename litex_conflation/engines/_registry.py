@@ -5,6 +5,7 @@
 
 import dataclasses
 import functools
+import logging
 import pkgutil
 import re
 from importlib import metadata
@@ -12,10 +13,10 @@ from typing import Any
 
 from litex_conflation.common import Config, UsageError
 from litex_conflation.common._options import Option, options_of
-from litex_conflation.engines._description import EngineDescription
+from litex_conflation.engines._description import EngineDescription, own_description
 from litex_conflation.engines.interface import EngineClass
 
-# The first is the default. They are named here and not imported, because they import this package.
+# The first is the default. An import statement would be circular, since each engine imports `engines` itself.
 _BUILT_IN = [
     "litex_conflation.engines.conflation:ConflationEngine",
     "litex_conflation.engines.log:LogEngine",
@@ -23,18 +24,23 @@ _BUILT_IN = [
 
 _ENTRY_POINTS = "litex_conflation.engines"
 
+_logger = logging.getLogger("litex_conflation")
+
 
 @functools.cache
 def engines() -> dict[str, EngineClass]:
-    """The engines' classes by name: this package's, those of installed packages, and those registered since."""
+    """The engines' classes by name: this package's, those of installed packages, and those registered since.
+
+    No module may call this while it is imported, because an installed engine may be importing that module.
+    """
     known: dict[str, EngineClass] = {}
     for place in _BUILT_IN:
         _add(known, pkgutil.resolve_name(place))
     for entry in metadata.entry_points(group=_ENTRY_POINTS):
         try:
             _add(known, entry.load())
-        except (ImportError, AttributeError, UsageError) as error:
-            raise UsageError(f"the installed engine {entry.value} cannot be used: {error}") from None
+        except Exception as error: # One broken package must not keep a user from the other engines.
+            _logger.warning(f"The installed engine {entry.value} cannot be used: {error}")
     return known
 
 
@@ -48,8 +54,7 @@ def register_engine(engine: EngineClass) -> None:
 
 
 def _add(known: dict[str, EngineClass], engine: EngineClass) -> None:
-    description = getattr(engine, "description", None)
-    if not isinstance(description, EngineDescription):
+    if (description := own_description(engine)) is None:
         raise UsageError(f"{engine!r} needs an EngineDescription as its attribute `description`")
     if missing := [name for name in ("name", "help", "config") if not hasattr(description, name)]:
         raise UsageError(f"{type(description).__name__} must set `{missing[0]}`")
@@ -83,9 +88,7 @@ def engine_for(config: Config) -> EngineClass:
 
 def describe(engine: object) -> EngineDescription:
     """The description of an engine or of its class. An engine that has none takes the default engine's options."""
-    bases = (engine if isinstance(engine, type) else type(engine)).__mro__
-    found = (vars(base).get("description") for base in bases)
-    return next((each for each in found if isinstance(each, EngineDescription)), None) or describe(default_engine())
+    return own_description(engine) or describe(default_engine())
 
 
 def engine_options() -> dict[str, dict[str, Option]]:

@@ -10,7 +10,7 @@ from litex.soc.interconnect import stream
 from migen import Signal
 
 from litex_conflation.common import SERIAL_WIDTH, Config, UsageError, entry_layout, sink_layout
-from litex_conflation.engines._description import EngineDescription
+from litex_conflation.engines._description import EngineDescription, own_description
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.protocol import COUNTS, ENGINES, PRESETS, EngineIdentity
 
@@ -143,7 +143,7 @@ class Engine(LiteXModule):
     description: ClassVar[EngineDescription]
 
     def __init__(self, config: Config, *, identity: EngineIdentity | None = None) -> None:
-        identity = identity or self.description.identity(config)
+        identity = identity or (own_description(self) or EngineDescription()).identity(config)
         if identity.kind not in ENGINES:
             raise UsageError(f"an engine's kind must be one of {', '.join(ENGINES)}, not {identity.kind!r}")
         self.identity = identity

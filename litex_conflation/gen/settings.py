@@ -40,8 +40,8 @@ class Settings(TrackerOptions):
     native_cells:      int        = 1
     with_bubbles:      bool       = False
 
-
-KEYS = keys_for(default_engine())
+    def __post_init__(self) -> None:
+        """`load_settings` checks the values instead, because it can name the file's line."""
 
 
 def load_settings(path: FilePath, **overrides: Any) -> Settings:

@@ -8,15 +8,16 @@ import zlib
 from collections.abc import Collection
 
 from litex_conflation.common import Config, Schedule, TrackerOptions
+from litex_conflation.common._options import options_of
 
-# An option counts only where it differs from its default, so that adding one changes no build's checksum. These
-# are the exceptions, because released builds have the checksums that they have.
+# An option enters the checksum only where it differs from its default, so adding an option changes no build's
+# checksum. Releases 0.1 and 0.2 always included the first of these sets, and never the second. That stays so.
 _ALWAYS = {"key_width", "weight_width", "counter_width", "queue", "schedule", "dsp_budget", "segment", "fanout",
     "ab_cascade", "log_size", "events_per_clock", "sorters"}
 _NEVER  = {"auto_init", "with_statistics"}
 
-# These options of the tracker count by what comes of them, such as the ring's actual size.
-_BY_EFFECT = {"with_backpressure", "with_gate", "with_frames", "ring_size"}
+# These have places of their own in the text. A ring enters by its actual size, also if that was left to its default.
+_OWN_PLACE = {"with_backpressure", "with_gate", "with_frames", "ring_size"}
 
 
 def build_checksum(config: Config, options: TrackerOptions, *, event_clk_freq: float, ring_words: int) -> int:
@@ -25,13 +26,16 @@ def build_checksum(config: Config, options: TrackerOptions, *, event_clk_freq: f
         options.with_backpressure, round(event_clk_freq)]
     if options.with_gate:
         parts += [True, ring_words]
-    parts += _named_fields(options, but=_NEVER | _BY_EFFECT)
+    parts += _named_fields(options, but=_NEVER | _OWN_PLACE)
     return zlib.crc32(f"({', '.join(map(str, parts))})".encode())
 
 
 def _named_fields(values: Config | TrackerOptions, *, but: Collection[str] = ()) -> list[str]:
-    return [f"{field.name}={_spelt(value)}" for field in dataclasses.fields(values) if field.name not in but
-        and ((value := getattr(values, field.name)) != field.default or field.name in _ALWAYS)]
+    """A field that a user's subclass has added without declaring it as an option is always included."""
+    at_default = {name for name, option in options_of(values).items() if getattr(values, name) == option.default}
+    left_out   = (at_default - _ALWAYS).union(but)
+    return [f"{field.name}={_spelt(getattr(values, field.name))}" for field in dataclasses.fields(values)
+        if field.name not in left_out]
 
 
 def _spelt(value: object) -> str:

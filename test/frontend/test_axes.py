@@ -6,7 +6,6 @@
 import dataclasses
 import json
 import re
-from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
@@ -23,7 +22,6 @@ from litex_conflation.sim.bench import build as bench_build
 from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
-from litex_conflation.toolchain import cache
 from test.helpers.dram import make_soc
 from test.helpers.host import Server, Tap
 
@@ -33,7 +31,7 @@ COUNT = 2000
 
 @dataclasses.dataclass(frozen=True)
 class WithBinner(System):
-    sources: str = cache.source_digest([Path(__file__)]) # Keys the cached build.
+    """A class of this file, so that the build cache looks at this file too."""
 
 
 def add_binned_tracker(soc, _system, **_options):

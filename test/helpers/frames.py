@@ -4,7 +4,6 @@
 """Simulated trackers with a gate and frames, and what is true of any row of frames."""
 
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from litex_conflation.common import Config
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.system import System
-from litex_conflation.toolchain import cache
 from test.helpers.bench import WATCHDOG, count
 from test.helpers.tiny_log import TinyLogSystem
 
@@ -33,7 +31,6 @@ class Vetoing:
 @dataclasses.dataclass(frozen=True)
 class FramedSystem(Vetoing, System):
     with_frames: bool = True
-    own_sources: str  = cache.source_digest([Path(__file__)]) # Part of the key of the cached build.
 
 
 @dataclasses.dataclass(frozen=True)

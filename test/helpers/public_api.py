@@ -22,9 +22,8 @@ from pathlib import Path
 import litex_conflation
 from litex_conflation.cli.main import make_parser
 from litex_conflation.common import Config
-from litex_conflation.gen._keys import declared_options
+from litex_conflation.gen._keys import declared_options, keys_for
 from litex_conflation.gen.reference import list_registers
-from litex_conflation.gen.settings import KEYS
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.ring import OnChipRing
 from litex_conflation.tracker import Tracker
@@ -149,7 +148,7 @@ def list_interfaces():
         **{f"command {name}": list(_flags(parser)) for name, parser in subcommands.items()},
         **{f"script {path.parent.name}/{path.name}": _script_flags(path) for path in sorted(scripts)},
         "registers":   list(_registers()),
-        "keys of gen": list(KEYS),
+        "keys of gen": list(keys_for(None)),
         "C functions": [" ".join(found.split()) for found in re.findall(r"(?m)^\w[^(;{\n]*\([^;{]*\);", headers)],
         "registers with frames": list(_registers(ring=OnChipRing(64))),
     }

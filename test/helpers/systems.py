@@ -4,9 +4,10 @@
 """The few systems that the tracker's tests share, since each costs a Verilator build."""
 
 from litex_conflation.common import Config
+from litex_conflation.engines import register_engine
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.sim.system import System
-from test.helpers.second_engine import SecondEngineSystem
+from test.helpers.second_engine import OneAtATime, SerialConfig
 from test.helpers.tearing import TearingSystem
 from test.helpers.tiny_log import TinyLogSystem
 
@@ -21,8 +22,9 @@ DDR3             = System(Config(key_width=16), "ddr3").with_default_schedule()
 DDR3_ONE_CHANNEL = System(Config(key_width=16, channels=1), "ddr3").with_default_schedule()
 SDRAM_ALL_BANKS  = System(Config(key_width=10, weight_width=16, schedule="0-6-40"), "sdram")
 
-# Another engine than the conflation engine. Its schedule only sizes the tests' streams.
-SECOND_ENGINE = SecondEngineSystem(Config(key_width=11, weight_width=3, schedule="0-9"), "onchip")
+# An engine from outside the package.
+register_engine(OneAtATime)
+SECOND_ENGINE = System(SerialConfig(key_width=11, weight_width=3, rest=2), "onchip")
 
 # Small counts, and a source that cannot wait.
 TINY = System(Config(key_width=11, weight_width=3, counter_width=8, schedule="0-4-10"), "onchip",

@@ -4,13 +4,11 @@
 """A memory that is not atomic, as one behind a narrow AXI bus is not."""
 
 import dataclasses
-from pathlib import Path
 
 from migen import Memory, Signal
 
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.sim.system import System
-from litex_conflation.toolchain import cache
 
 TEAR    = 5  # Clocks from a write's lower half to its upper half.
 LATENCY = 12
@@ -52,8 +50,6 @@ class TearingMemory(MemoryPort):
 
 @dataclasses.dataclass(frozen=True)
 class TearingSystem(System):
-    sources: str = cache.source_digest([Path(__file__)]) # Part of the key of the cached build.
-
     @property
     def make_port(self):
         return TearingMemory

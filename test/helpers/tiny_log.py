@@ -4,11 +4,9 @@
 """A log engine in which everything is far too small, so that whatever can run out does so all the time."""
 
 import dataclasses
-from pathlib import Path
 
 from litex_conflation.engines.log import LogEngine
 from litex_conflation.sim.system import System
-from litex_conflation.toolchain import cache
 
 
 class TinyLogEngine(LogEngine):
@@ -20,6 +18,4 @@ class TinyLogEngine(LogEngine):
 
 @dataclasses.dataclass(frozen=True)
 class TinyLogSystem(System):
-    sources: str = cache.source_digest([Path(__file__)]) # Part of the key of the cached build.
-
     engine_class = TinyLogEngine

@@ -7,7 +7,6 @@ import dataclasses
 import functools
 import re
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,7 +24,7 @@ from litex_conflation.sim.bench import build as bench_build
 from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
-from litex_conflation.toolchain import cache, tools
+from litex_conflation.toolchain import tools
 from test.helpers.dram import MAIN_RAM, add_small_dram, make_soc
 from test.helpers.manual import code_blocks, run_example
 
@@ -195,7 +194,7 @@ def test_frame_buffer_out_of_the_way():
 
 @dataclasses.dataclass(frozen=True)
 class TwoTrackers(System):
-    sources: str = cache.source_digest([Path(__file__)]) # Keys the cached build.
+    """A class of this file, so that the build cache looks at this file too."""
 
 
 def add_two_trackers(soc, _system, **_options):

@@ -20,7 +20,8 @@ from litex_conflation.table.scheduler import round_trip
 # is generous, so that enough updates are in flight to keep all its banks busy.
 LATENCY = {"litedram": 80, "onchip": 10}
 
-# LiteDRAM is faster still with this gap. That is worth DSP slices that are idle anyway, but not the fabric.
+# LiteDRAM is faster still with this gap. It is chosen only where spare DSP slices can hold the longer queue, since
+# in the fabric that would cost more LUTs than the gain is worth.
 LONG_LATENCY = 250
 
 
@@ -74,7 +75,8 @@ def _schedule(memory: str, site: Site, *, dsp_slices: int) -> Schedule:
         return plan_schedule(latency=system_clocks/site.clk_freq, clk_freq=site.event_clk_freq)
 
     if memory == "onchip" and site.event_clk_freq <= site.clk_freq:
-        # A gap of the bare round trip takes every event. A longer one merges more, which only helps a faster clock.
+        # On chip, a gap as long as one read-modify-write already gives an event in every system clock. A longer
+        # queue would merge more events, which helps only if they come faster than that.
         return covering(round_trip(OnChipMemory(Config(key_width=1))))
     long = covering(LONG_LATENCY)
     return long if memory == "litedram" and long.gap <= dsp_slices else covering(LATENCY[memory])

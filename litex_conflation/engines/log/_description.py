@@ -51,7 +51,7 @@ class LogConfig(Config):
     def full_rate_log_size(self) -> int:
         """Room for 32 events a key. A slow memory needs that many to pay for a pass over the table.
 
-        From 2^24 keys on it is 16 events a key. Only a wide memory holds such a table, and needs fewer.
+        From 2^24 keys on it is 16 events a key. Only a wide memory holds such a table, and its passes are quicker.
         """
         entry_bytes = 2 if not self.weight_width else 4 if self.weight_width <= 16 else 8
         events      = 2**self.key_width*(32 if self.key_width < 24 else 16)
@@ -59,10 +59,12 @@ class LogConfig(Config):
 
     @property
     def log_bytes(self) -> int:
+        """`log_size`, or its default."""
         return self.log_size or self.full_rate_log_size
 
     @property
     def region(self) -> Region:
+        """The table, and the log behind it."""
         return replace(self.table_region, name="table and log", bulk_bytes=self.log_bytes)
 
     @property

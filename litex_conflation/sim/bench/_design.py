@@ -15,6 +15,7 @@ from litex.soc.interconnect import wishbone
 from migen import ClockDomain
 
 from litex_conflation.common.progress import step
+from litex_conflation.sim._digest import system_digest
 from litex_conflation.sim.system import System, add_simulated_tracker
 from litex_conflation.toolchain import cache
 from litex_conflation.toolchain.verilog import join_byte_writes, strip_comments
@@ -65,7 +66,7 @@ def generate_bench(system: System) -> Path:
         with step("Generating the bench"):
             _write_design(system, folder)
 
-    return cache.cached("bench-design", cache.digest(system, cache.gateware_digest()), generate)
+    return cache.cached("bench-design", system_digest(system), generate)
 
 
 def _write_design(system: System, folder: Path) -> None:

@@ -93,6 +93,7 @@ class Bench:
                 self.csr_map.write(self, "sdram_dfii_control", hardware_control)
 
     def run(self, cycles: int) -> None:
+        """Simulate this many system clocks."""
         self._check(self._library.bench_run(self._handle, ctypes.c_uint64(cycles)))
 
     def read(self, address: int, length: int) -> Sequence[int]:
@@ -102,6 +103,7 @@ class Bench:
         self._access(address, True, np.array(words, np.uint32))
 
     def pause(self, seconds: float) -> None:
+        """A driver's wait runs clocks instead, 250,000 for each second."""
         self.run(round(seconds*_CLOCKS_PER_SECOND))
 
     def _access(self, address: int, write: bool, words: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ from litex.tools.litex_sim import generate_gtkw_savefile
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.common.progress import step
 from litex_conflation.firmware.builder import FirmwareBuilder, require_compiler
+from litex_conflation.sim._digest import system_digest
 from litex_conflation.sim.soc.design import SimulatedSoC, TrackerSoC
 from litex_conflation.sim.soc.flags import Flags
 from litex_conflation.sim.soc.simulator import SimulatorOptions, compile_simulator, require_simulator_tools
@@ -61,7 +62,7 @@ def build_system(system: System, output_dir: str | Path, *, flags: Flags | Seque
     """Build the SoC of `litex_conflation sim`. `flags` are litex_sim's, as on a command line."""
     chosen = flags if isinstance(flags, Flags) else Flags.parse(flags)
     output = _prepare(output_dir)
-    key    = cache.digest(system, chosen.identity, cache.PACKAGE, cache.gateware_digest(*chosen.files))
+    key    = cache.digest(system_digest(system, *chosen.files), chosen.identity, cache.PACKAGE)
 
     def generate(folder: Path) -> None:
         # Try a bare SoC first. That shows within a second whether the CPU and a compiler for it are installed.

@@ -59,7 +59,7 @@ FAULTS = {
         RATES + "test_a_scan_gets_its_share_under_full_load[LOG_DDR4]"),
     "the CPU starves": ("memory/litedram_burst.py",
         "Mux(self._contested, tenure + 1, 0)", "0", RATES + "test_the_cpu_gets_its_turn[LOG_SDRAM-init]"),
-    "a fast clock is not geared down": ("common.py",
+    "a fast clock is not geared down": ("engines/log/_description.py",
         "max(event_clk_freq/clk_freq, 1)", "1", "test/engines/log/test_options.py::test_sorters_follow_the_clocks"),
     "garbage goes unnoticed": ("engines/log/engine.py",
         "table.error | log.corrupt", "table.error", TRAPS + "test_garbage_in_the_log_raises_a_flag_and_hangs_nothing"),
