@@ -27,7 +27,7 @@ ENGINES = ("dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac"
 # not be read, so small counts cost a slow link less.
 PAGE_PLANES  = 3
 PAGE_STRIDE  = 1024
-PAGE_ENTRIES = common.PAGE_ENTRIES # The most. A core can be built with a shorter page.
+PAGE_ENTRIES = common.PAGE_ENTRIES # The most entries in the page. A core can be built with fewer.
 PAGE_BYTES   = 16384
 
 # `page_check` is zlib's CRC-32 of one word for each entry, lowest byte first. That word is the XOR of the entry's

@@ -6,6 +6,7 @@
     interface.py     `Engine`: all that a tracker knows of one.
     _description.py  `EngineDescription`: all that the tools know of one. _registry.py finds it by name.
     base.py          `TableEngine`: the part that every engine here shares, with event_side.py and intake.py.
+    timed/           The intake for a tracker that has a gate or frames.
     released.py      Fits an engine that was written for release 0.1 to the interface.
     conflation/      Merges equal keys in a queue, and updates the counters directly.
     log/             Sorts the events through a log in the memory, and updates the counters in batches.
@@ -14,6 +15,7 @@ Terms:
 
     lane     One of an update's two sums. The lanes keep the events in a snapshot apart from those after it.
     order    A message from `sys` to the intake: open or close the stream, or change lanes.
+    cut      The place in the stream where a snapshot ends.
     fence    A request to report when every event accepted so far is in memory.
     channel  A part of the memory that works independently of the others.
 """

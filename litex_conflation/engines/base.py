@@ -27,8 +27,8 @@ class TableEngine(Engine):
     - Answer the intake's `fence`. Each signal in `fenced` must pulse once, and when all have, every event
       from before the fence must be in memory.
 
-    For a source that cannot wait, it must also keep scans from causing drops: see `Table`. If a cut costs it more
-    at some moments than at others, it can put a freeze off by holding `may_cut` low.
+    For a source that cannot wait, it must also keep scans from causing drops: see `Table`. If taking a snapshot
+    costs the subclass more at some moments than at others, it can put a freeze off by holding `may_cut` low.
 
     `event_side` and `table` become submodules of this module.
     """

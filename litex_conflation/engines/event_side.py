@@ -20,8 +20,8 @@ class EventSide(LiteXModule):
     """An `Intake` that runs on the clock of `clock_domain`. Only FIFOs connect it with `sys`.
 
     It is reset with `sys`, and ignores the reset of `clock_domain`. So a source that restarts, as when a
-    link goes down, costs no event that was accepted. That takes clock domains of its own, whose names start
-    with `name`. Any further logic that an engine has in the event clock belongs in `event_domain`.
+    link goes down, costs no event that was accepted. To have a reset of its own, it adds clock domains, whose names
+    start with `name`. Any further logic that an engine has in the event clock belongs in `event_domain`.
 
     sink    In: the events, in `clock_domain`.
     order   In, in `sys`: see `Intake`.
@@ -60,7 +60,9 @@ class EventSide(LiteXModule):
         settings, report = fifo.sink, self.report
         flags            = list(GATE_FLAGS)
         at_cut           = [timing.cut_real.eq(report.real)]
-        was_off          = Signal() # The switch has been off, however briefly, and the FIFO had no room to say so.
+        # The gate takes its presets while it is switched off, so it must see even a brief "off". `was_off` keeps
+        # one that came while the FIFO was full, until it has been sent.
+        was_off          = Signal()
         self.sync += was_off.eq(~settings.switch & ~settings.ready)
         self.comb += [
             fifo.source.connect(self.intake.settings),
@@ -115,7 +117,9 @@ class EventSide(LiteXModule):
             MultiReg(self.event_reset.requested, has_arrived),
             MultiReg(event_domain.rst, event_in_reset),
         ]
-        since_reset = Signal(2) # For two clocks, `has_arrived` can still be the answer to the reset before.
+        # `has_arrived` comes through two flip-flops that have no reset. So for two clocks after a reset it can still be
+        # the answer to the previous request, and must not end the new one.
+        since_reset = Signal(2)
         self.sync += [
             since_reset.eq(Cat(1, since_reset)),
             If(has_arrived & since_reset[-1], reset_request.eq(0)),

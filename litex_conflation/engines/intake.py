@@ -22,7 +22,7 @@ def offered_events(config: Config, sink: stream.Endpoint) -> Signal | int:
 class Tally(LiteXModule):
     """An intake's running counts. What happens in one clock is in `counts` two clocks later.
 
-    run       In: the sink is open. See `Intake` for what the counts do when it is not.
+    run       In: the sink is open. While it is closed, every count but `dropped` stays at zero.
     accepted  In: the events that pass in this clock.
     refused   In: those that wait, or without back-pressure are dropped.
     merged    In: see `Intake`.
@@ -61,9 +61,9 @@ class Intake(LiteXModule):
     fence   Out: a pulse after the last event that came before such an order.
     merged  In: the number of events that the engine has merged into others in this clock.
     report  Out: an endless stream of the running counts. The report that answers an order has `cut` set,
-            and its `events` is exactly the number accepted before the order took effect. Once `ready` is
-            high, it must stay so until a report is sent, as that of a FIFO does. Its `live` counts the clocks
-            that had `room`.
+            and its `events` is exactly the number accepted before the order took effect. Once
+            `report.ready` is high, it must stay high until a report is sent, as a FIFO's `ready` does.
+            `report.live` counts the clocks that had `room`.
 
     The counts stay at zero while the sink is closed. The exception is `dropped`, which is zeroed at the
     moment of closing, and then goes on to count the events that find the sink closed.

@@ -36,7 +36,7 @@ class Timing:
     switch       In: switches the gate on.
     presets      In: for each of `PRESETS`, how many close the gate; 0 for no limit. They are taken over, and start
                  to count, when `switch` rises and at the end of an init.
-    switched_on  Out: `switch` has arrived.
+    switched_on  Out: `switch`, as the event clock has seen it.
     expired      Out: a preset has been reached.
     open         Out: `on`, and `pin` is high.
     cut_real     Out: the clocks of real time from the init to the cut. Valid as `Engine.cut_events` is.
@@ -45,11 +45,11 @@ class Timing:
 
     framing      In: a freeze waits for the end of a frame. See `Cutter`.
     mode         In: a `FrameMode`. It is taken over when `framing` rises.
-    length       In: a frame's clocks or events, likewise. It is at least the events that the sink takes at once.
-    is_framing   Out: `framing` has arrived.
-    cut_late     Out: a frame's end has been missed since the cut before.
-    cut_partial  Out: what lies between the two cuts is not of a frame's length, or of a multiple of it.
-    cut_final    Out: it came after `framing` had fallen.
+    length       In: a frame's clocks or events, taken over with `mode`. At least as many as the sink takes at once.
+    is_framing   Out: `framing`, as the event clock has seen it.
+    cut_late     Out: a frame's end has been missed between the previous cut and the latest one.
+    cut_partial  Out: what lies between those two cuts is not of a frame's length, or of a multiple of it.
+    cut_final    Out: the latest cut came after `framing` had fallen, so no frame follows it.
     """
     def __init__(self, *, with_frames: bool) -> None:
         self.with_frames = with_frames
@@ -112,10 +112,10 @@ class Engine(LiteXModule):
 
     cut_events      Out: the events accepted from the init to the cut. Valid from the `done` of a freeze
                     until the next init or freeze.
-    cut_dropped     Out: `counts["dropped"]` at the cut. Valid for as long.
+    cut_dropped     Out: `counts["dropped"]` at the cut. Valid for as long as `cut_events` is.
     cut_clocks      Out: `counts["clocks"]` at the cut, likewise. An engine that keeps no time leaves it at 0.
-    cut_live        Out: those of them in which an event could have been taken.
-    cut_late        Out: the freeze was put off.
+    cut_live        Out: how many of those clocks were live: an event could have been taken in them.
+    cut_late        Out: the engine put the freeze off to a moment that suited it, and so cut later than asked.
     serial          Out: the number of releases since the init. It must not wrap, so start no freeze when
                     it is all ones.
 
@@ -128,8 +128,9 @@ class Engine(LiteXModule):
     scan_stop       In: end the scan early. Hold it until `scan_busy` falls. A few entries may still come, and
                     those do not wait for `ready`.
     scan_busy       Out: high from the clock after `scan_start` until after the last entry.
-    scan_yields     Out: the scan is waiting for the events. Without back-pressure it must not cause a drop, so it
-                    takes only as much of the memory as they leave. `scan_stop` must end it all the same.
+    scan_yields     Out: the scan is waiting, because the events need the memory. Without back-pressure a scan must
+                    not cause a drop, so it takes only as much of the memory's time as the events leave.
+                    `scan_stop` must end even a scan that is waiting.
     entries         Out: a stream of `key` and `count`, by rising key. The scan waits for `ready`, for any length
                     of time, and counting goes on meanwhile. Left unconnected, `ready` is high.
 

@@ -52,14 +52,18 @@ def add_axes(soc: LiteXSoC, binner: _Binning, *, name: str = "tracker", label: s
 
 
 def _percent_encoded(text: str) -> str:
-    """LiteX puts a constant into csr.csv in lower case, and escapes nothing there or in its C headers."""
+    """`text` with all but lower-case letters and digits as %xx, so that it survives as a LiteX constant.
+
+    LiteX puts a constant into csr.csv in lower case, and escapes nothing there or in its C headers.
+    """
     return "".join(c if c.islower() or c.isdigit() else f"%{ord(c):02x}" for c in text) # The JSON is ASCII.
 
 
 class _AxisRegisters(LiteXModule):
-    """A checksum by which a host tells a stale csr.csv, and for a binner with CSRs, the settings that it uses.
+    """A checksum by which a host notices a stale csr.csv, and for a binner with CSRs, the settings that are in use.
 
-    The binner's own CSRs will not do for that: they also show what was written but not applied.
+    A host cannot take those settings from the binner's own CSRs, which also show values that have been written but not
+    yet applied.
     """
     def __init__(self, binner: _Binning, tracker_registers: Any, check: int) -> None:
         self.check = CSRStatus(32, name="check", reset=check, description="CRC-32 of the axes in this build's csr.csv.")
@@ -74,7 +78,9 @@ class _AxisRegisters(LiteXModule):
 
         # # #
 
-        # An init counts the run up at once, but `events` can still be the last run's for a while.
+        # INIT increments `run` at once, but `events` keeps the previous run's count for a while. A change during the
+        # init comes before all events of the new run, so note it at event 0. With the stale count, the host would think
+        # that the settings changed in the middle of the new run.
         is_initialising = tracker_registers.status.fields.state == int(State.INITIALISING)
         self.sync += If(binner._changes,
             self.since_run.status.eq(tracker_registers.run.status),

@@ -112,7 +112,7 @@ class RandomSource(LiteXModule):
     event, so a stop takes effect only once the event on offer has been taken. The CSRs are in `sys`,
     and reach the other domain through asynchronous FIFOs, within about ten clocks.
 
-    For a tracker that takes several events a clock, it uses the first place of each.
+    If the tracker takes several events a clock, this source still sends only one, as event 0 of `sink_layout`.
     """
     def __init__(self, config: Config, *, clock_domain: str = "sys") -> None:
         self.seed    = CSRStorage(32, name="seed",  reset=DEFAULT_SEED,

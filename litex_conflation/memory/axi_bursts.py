@@ -11,7 +11,7 @@ from migen import Array, Cat, If, Mux, Replicate, Signal
 from litex_conflation.memory._beats import count_beats, join_beats
 from litex_conflation.memory.port import Channel
 
-BURST_WORDS = 16 # At most 2 KiB and 128 beats.
+BURST_WORDS = 16 # A burst then has at most 2 KiB and 128 beats, within AXI4's limits of 4 KiB and 256.
 
 _LENGTH = [("length", (BURST_WORDS - 1).bit_length())] # A burst's words, less one.
 

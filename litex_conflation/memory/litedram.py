@@ -139,7 +139,8 @@ class LiteDRAMMemory(MemoryPort):
         self.comb += [channel.reply.data.eq(data) for channel in self.channels]
         replies = [channel.reply.valid.eq(bank.replies) for channel, bank in zip(self.channels, banks, strict=True)]
         if self.word_width > geometry.width:
-            # Each bank puts its own words together. Choosing among them takes a clock, or an ECP5 misses 50 MHz.
+            # A word takes several beats, which each bank gathers in a register of its own. The multiplexer that chooses
+            # among the banks is followed by a register too. Without that, an ECP5 misses 50 MHz.
             self.sync += [replies, data.eq(banks[0].data), [If(bank.replies, data.eq(bank.data)) for bank in banks[1:]]]
         else:
             self.comb += [replies, data.eq(banks[0].data)] # All the banks show the crossbar's one read bus.
@@ -200,15 +201,19 @@ class _Bank(LiteXModule):
     has_write            Out: a write has been taken, and its command has not been sent yet.
     has_room             Out: there is a place for the data of another write.
     awaiting             Out: a read has announced a write, which has not been sent yet.
-    addresses            The FIFO of those writes. Its `produce` is also the place for the next one's data.
-    unsent_data          The place of the data that LiteDRAM will ask for next, of which it wants `data_beat`.
+    addresses            The FIFO of the addresses of the writes that have been taken and not yet sent. Its pointer
+                         `produce` is also the place in the shared RAM for the next write's data.
+    unsent_data          The place in that RAM of the word that LiteDRAM will ask for next.
+    data_beat            Which beat of that word it will ask for.
 
     LiteDRAM ignores `rdata.ready` and `wdata.valid`. So a reply is always taken, and a write's data is
     stored before its command is sent. A port keeps its commands in order, so a write counts as `written`
     as soon as its command is accepted.
 
-    That order is also why there is always room for a write that a read has announced. The read was sent after
-    the command of the write `DEPTH` before it, so that one's data has left by the time of the reply.
+    That order also guarantees room for the data of a write that a read has announced, as `eager` promises. Only
+    `DEPTH` operations can be in flight, so the read was sent after the command of the write that is `DEPTH` places
+    before the announced one. By the time of the read's reply, LiteDRAM has fetched that earlier write's data, and
+    its place is free.
     """
     def __init__(self, channel: Channel, port: LiteDRAMNativePort, width: int, *, number: int, number_bits: range,
         offset: int) -> None:

@@ -15,7 +15,7 @@ from litex_conflation.memory._beats import count_beats
 from litex_conflation.memory.litedram import TENURE, Geometry, calibration_has_ended, check_place
 from litex_conflation.memory.port import MemoryPort, as_region
 
-_COMMANDS   = 2 # The FIFO that keeps the crossbar's `ready` away from the channel.
+_COMMANDS   = 2 # Depth of the command FIFO, which cuts the path from the crossbar's `ready` to the channel's.
 _LAST_BEATS = 4 # Reads may start when this few beats of writes are left.
 
 
@@ -33,7 +33,7 @@ class LiteDRAMBurstMemory(MemoryPort):
     The banks of each granule are shuffled by its number. Otherwise bursts at the same offset in different
     granules would all meet in one bank. So the region takes whole granules, even if `size` ends within one.
 
-    ports  A power of two. More than one for each bank are not used.
+    ports  How many crossbar ports to use, a power of two. At most one for each bank is made.
     depth  The most reads, and the most writes, in flight.
     """
     def __init__(self, config: Region | Config, core: LiteDRAMCore, *, offset: int,

@@ -17,8 +17,9 @@ class OnChipMemory(MemoryPort):
     The RAM has one clock, no initial contents and an output register, which leaves the tools free
     to choose between block RAM and UltraRAM.
 
-    A read of the very word that is being written waits for a clock; only a scan's can be one. Some block RAMs,
-    such as the iCE40's, return garbage then, and Yosys would add two flip-flops and a LUT a bit to mend that.
+    A read of the very word that is being written waits for a clock. Some block RAMs, such as the iCE40's, would
+    return garbage for it, and Yosys would add two flip-flops and a LUT for each bit to mend that. Only a scan's read
+    can collide in this way, since an engine never updates a counter whose last update is still unwritten.
     """
     def __init__(self, config: Region | Config) -> None:
         as_region(config).check_no_bulk("on-chip memory")

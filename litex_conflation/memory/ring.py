@@ -12,19 +12,20 @@ from migen.fhdl.specials import READ_FIRST
 
 from litex_conflation.memory.litedram import Geometry, check_place
 
-MAX_LINE_WORDS = 32 # Of the widest DRAM.
+MAX_LINE_WORDS = 32 # The longest line of any store (see `RingStore`), in 32-bit words: a DRAM word of 1,024 bits.
 
 
 class RingStore(LiteXModule):
-    """Holds the last `words` words of an endless row, a power of two. A word's position counts up, modulo 2^32.
+    """Holds the last `words` words of an endless row. `words` is a power of two, and positions count up modulo 2^32.
 
     It stores whole lines of `line_words` words, so a word is safe only once the rest of its line has followed.
 
     sink      In: the words, in order.
-    position  In: that of the word on `sink`. It may jump only while `idle`, to the start of a line.
+    position  In: the position of the word on `sink`. It may jump only while `idle`, to the start of a line.
     idle      Out: every whole line from `sink` can be read.
     read      In: hold it, and `wanted`, until `found` pulses with the word in `data`. Ask only for a word that
-              will not be written again under the same position.
+              will not be written again under the same position, because a store may answer from its copy of the
+              line that it read last.
     """
     def __init__(self, *, words: int, line_words: int) -> None:
         self.words      = words

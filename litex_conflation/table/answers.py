@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Keeping the words that a scan has read until it is their turn."""
+"""Keeping the words that a scan has read, until the scan is ready to send their counts in the order of the keys."""
 
 from collections.abc import Sequence
 
@@ -70,7 +70,7 @@ class Answers(LiteXModule):
             )
 
     def _add_hits(self, hits: Signal, depth: int, *, write: Signal, newest: Pointer) -> None:
-        """The next channel's. All the channels' are read at once, so each has a RAM of its own."""
+        """Add the queue of `hits` for one more channel. All the channels' hits are read at once, so each has a RAM."""
         self.submodules += (ram := QueueRAM(len(hits), depth))
         self.comb += [
             ram.write.eq(write),

@@ -28,7 +28,8 @@ class Arbiter(LiteXModule):
     many reads as can be in flight, and it takes up to a fifth of the channel instead of a ninth.
 
     With `updates_first`, a scan has no such share, and a saturated channel starves it. It begins a read only when
-    no update is waiting. On a memory that is not atomic it begins a whole turn then, with the wait for the writes.
+    no update is waiting. If the memory is not atomic, the scan then gets a whole turn: new updates are held back
+    while it waits for the writes in flight, and while it sends that turn's reads.
 
     waiting  In: an update wants the channel, even if it cannot be offered on `updates` yet.
     writing  In: an update has been taken from `updates`, and is not yet in memory.
@@ -77,7 +78,10 @@ class Arbiter(LiteXModule):
         return is_scans_turn
 
     def _add_spare_turns(self, port: MemoryPort) -> Signal:
-        """The same, for turns that begin only when no update is waiting. An atomic memory needs none."""
+        """Returns whether it is the scan's turn, for `updates_first`: a turn begins only when no update is waiting.
+
+        On an atomic memory a scan need not wait for the writes, so it just takes free clocks, and never has a turn.
+        """
         scans, (_, scans_per_turn) = self.scans, _turns(port)
         left       = Signal(max=scans_per_turn + 1) # The reads that are left of the scan's turn.
         self.comb += self.yields.eq(scans.valid & self.waiting & (left == 0))

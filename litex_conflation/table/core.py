@@ -48,10 +48,11 @@ class Table(LiteXModule):
     channels        A `TableChannel` for each of the port's. An update's lanes have `lane_width` bits.
     scanner         The `Snapshot` that scans the master counts.
     scan_yields     Out: a scan is waiting for updates, which `updates_first` lets go ahead of it (see `Arbiter`),
-                    or because the engine holds `scanner.pause` high. Use one of the two if the source cannot wait.
+                    or because the engine holds `scanner.pause` high. If the source cannot wait, the engine must use
+                                    one of these two means, or a scan can make it drop events.
     ready           Out: the memory can be used.
     corrupt         Out: a pulse when the memory has returned a counter that cannot have been written.
-    error           Out: that, or the port has reported a failed access.
+    error           Out: `corrupt`, or the port has reported a failed access.
 
     zero            In: a pulse zeroes the counters and all the outputs below. No update or scan may be in
                     flight then, or begin while `zeroing` is high.
@@ -72,7 +73,8 @@ class Table(LiteXModule):
         schedulers  = [RMWScheduler(config, port, group, self._epoch, lane_width=lane_width) for group in groups]
         arbiters    = [Arbiter(config, port, lane_width=lane_width, updates_first=updates_first) for _ in port.channels]
         self.submodules += schedulers + arbiters
-        # The epoch is zero two clocks after `zero`, and the adders' results follow.
+        # If the adders' results go straight to the port, `Init` lets the blanked adders supply its zeros. A result
+        # includes the epoch's `serial`, which is zero two clocks after `zero`, and then has to pass the adders.
         self.zeroer  = Init(port, blank_after=2 + Adder.LATENCY if writes_directly(port) else None)
         self.scanner = Snapshot(config, port, schedulers)
 

@@ -50,16 +50,16 @@ class Snapshot(LiteXModule):
         addressing = AddressMap(port)
         channels   = len(port.channels)
         stripes    = Signal(max=port.depth + 1)        # Stripes that have been asked for and are not yet finished.
-        address    = Signal(port.address_width)        # That of the oldest one.
+        address    = Signal(port.address_width)        # The address of the oldest of those stripes.
         twist      = Signal(max=max(channels, 2))
         answered   = Signal(channels)
-        complete   = Signal()                          # All channels have answered for it, and nothing waits.
+        complete   = Signal()                          # Every channel has answered, and `source` is not stalled.
         served     = Signal(2**addressing.stripe_bits) # The hits that have been sent, in the order of their keys.
         left       = Signal.like(served)               # Those still to send.
         lowest     = Signal(max=max(len(left), 2))     # The next of them.
         finished   = Signal()                          # At most one is left, so this is the stripe's last clock.
 
-        # Send the hits of the oldest stripe one by one, lowest key first.
+        # A hit is a count of at least `minimum`. Send the hits of the oldest stripe one by one, lowest key first.
         self.answers = answers = Answers(config, port, schedulers, minimum=self.minimum)
         self.comb += [
             twist.eq(addressing.twist(address)),

@@ -58,12 +58,13 @@ class RMWScheduler(LiteXModule):
     sinks      In, for each channel: a stream of operations. No two updates in flight may share a cell.
     writes     Out, for each channel: a stream that must reach the channel's `write`.
     written    In, for each channel: the pulses that answer `writes`.
-    blank      In: makes the adders' results zero, `Adder.LATENCY` clocks after the epoch is.
+    blank      In: the adders take their inputs for zeros, for `Init`. A result also holds the epoch's `serial`, so
+               it is all zeros only `Adder.LATENCY` clocks after the epoch has been zeroed too.
     scanned    Out, a bit for each channel: `counts` holds the result of the channel's oldest scan read.
     counts     Out: the master count of each cell of that word.
     saturated  Out: a pulse for each lane in which a count has overflowed.
-    corrupt    Out: a pulse when the memory has returned a counter that cannot have been written, or an
-               eager one has not taken a write.
+    corrupt    Out: a pulse when the memory has returned a counter that cannot have been written, or when an
+               `eager` port has broken its promise and refused a write, which is then lost.
     """
     def __init__(self, config: Config, port: MemoryPort, channels: Sequence[Channel], epoch: Record, *,
         lane_width: int | None = None) -> None:
@@ -104,7 +105,9 @@ class RMWScheduler(LiteXModule):
             flags.append(Mux(leaving.mask[i] | (leaving.mask == 0), Cat(adder.saturated, adder.corrupt), 0))
         self.comb += If(done != 0, Cat(self.saturated, self.corrupt).eq(reduce(or_, flags)))
 
-        unanswered = min(port.depth, port.most_reads + 2) # One more waits in `reads`, and one is starting.
+        # The most operations that wait for their reply: those whose read the port has taken, one whose read waits in
+        # the register `reads`, and one that starts in this clock.
+        unanswered = min(port.depth, port.most_reads + 2)
         for n, (channel, sink) in enumerate(zip(channels, self.sinks, strict=True)):
             reads = stream.PipeValid(channel.read.description)
             self.submodules += reads

@@ -19,8 +19,9 @@ class Init(LiteXModule):
     It sits in each channel's write path. While it is idle, it passes `writes` on to the channels and their
     answers back to `written`. No update may be in flight at `start`, or begin while it is busy.
 
-    With `blank_after`, the data on `writes` is zero from so many clocks after `start`, for as long as it is busy.
-    It then writes that data, which saves a LUT for each bit of a word.
+    With `blank_after`, the caller promises that the data on `writes` is zero from so many clocks after `start` until
+    `busy` falls. `Init` waits for those clocks, and then writes that data. So it needs no multiplexer for zeros of
+    its own, which saves a LUT for each bit of a word.
     """
     def __init__(self, port: MemoryPort, *, blank_after: int | None = None) -> None:
         self.writes  = [stream.Endpoint(channel.write.description) for channel in port.channels]

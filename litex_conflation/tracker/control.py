@@ -23,8 +23,8 @@ class Client:
     free       Out: no snapshot is held or on its way.
     take       In: as the command of that name, like `scan` and `clear`. Hold it until `obeyed`.
     first      In: a scan reports all the counts from this key on.
-    owns       Out: the snapshot is the framer's. It falls if another reader takes that over.
-    exhausted  Out: there is no number left for another snapshot.
+    owns       Out: the framer owns the snapshot. It falls if another reader takes the snapshot over.
+    exhausted  Out: the snapshot numbers (`serial`) have run out, so no `take` is obeyed until the next INIT.
     """
     def __init__(self, config: Config) -> None:
         self.reserves  = Signal()
@@ -45,8 +45,9 @@ class Control(LiteXModule):
                                    ^             | ^                        | SCAN, ADOPT            |
                                    +----INIT-----+ +-------------------------------------------------+
 
-    The owner may also send INIT in HELD, and ADOPT also works in FREEZING. So does RELEASE, which then leads
-    straight back to COUNTING. That is for a snapshot that may never be held, because the event clock has stopped.
+    The diagram leaves three cases out. The owner may send INIT in HELD. ADOPT also works in FREEZING. And a RELEASE
+    in FREEZING leads straight back to COUNTING, so that a reader can give up a snapshot that may never be held
+    because the event clock has stopped.
 
     A command is a single bus write, and carries a token that names its reader. So readers need no lock
     of their own. If one dies, the next can see whose snapshot is held, and take it over with ADOPT.
@@ -97,10 +98,11 @@ class Control(LiteXModule):
         ]
 
     def _add_jobs(self, registers: Registers, engine: Engine) -> None:
-        """Start the job of each state, as soon as the engine can take it.
+        """Start the engine's job for each state (init, freeze or release), as soon as the engine can take it.
 
-        A freeze cannot be called off. If its snapshot is given up, it runs to its end and is then released. The
-        states go on meanwhile, and any job that they need waits for that release.
+        A freeze cannot be called off. If a reader gives its snapshot up in FREEZING, the freeze still runs to its end,
+        and this logic then releases the unwanted snapshot by itself. The state is back at COUNTING meanwhile, so a TAKE
+        or an INIT is accepted, but its job waits until that release has ended.
         """
         pending    = Signal() # The state's job has not started.
         running    = Signal() # The engine has a job.
@@ -114,7 +116,9 @@ class Control(LiteXModule):
             engine.freeze.eq(starts & self._in(State.FREEZING)),
             engine.release.eq((starts & self._in(State.RELEASING)) | discards),
             self._done.eq(engine.done & ~unwanted),
-            # That release takes a number too.
+            # Every release adds 1 to `serial`, which must not wrap, so no snapshot may be taken once it is all ones. An
+            # unwanted snapshot has still to be released, and the OR counts that release in advance. Otherwise a TAKE
+            # could be accepted one below all ones, and the release of its snapshot would wrap `serial` to 0.
             self.decoder.exhausted.eq((engine.serial | unwanted) == 2**len(engine.serial) - 1),
         ]
         self.sync += [
@@ -160,7 +164,9 @@ class Control(LiteXModule):
                 ),
             ),
             If(takes, state.eq(int(State.FREEZING))),
-            # No two of these come in one clock. With the constants first, the token's upper bits need no multiplexer.
+            # At most one of these conditions holds in any clock, so their order matters only for size. The constant
+            # tokens have zeros in their upper bits. With them first, those bits of `owner` are either reset or loaded
+            # from `token`, and need no multiplexer.
             If((done & self._in(State.RELEASING)) | self._gives_up | inits,
                 owner.eq(TOKEN_NOBODY),
             ).Elif(self.triggered,
@@ -180,7 +186,8 @@ class Control(LiteXModule):
                 state.eq(int(State.INITIALISING)),
                 registers.run.status.eq(registers.run.status + 1),
             ),
-            # These are zeroed a clock later, which keeps their 300 bits out of the command's path.
+            # These are zeroed by the state INITIALISING, a clock after `inits`. If `inits` did it, the logic that
+            # decodes a command would have to reach over 300 more flip-flops in the same clock.
             If(self._in(State.INITIALISING),
                 dropped_start.eq(0),
                 [getattr(registers, name).status.eq(0)
@@ -201,8 +208,10 @@ class Control(LiteXModule):
         for start, at_cut in starts:
             self.sync += If(self._in(State.INITIALISING), start.eq(0)).Elif(cleared, start.eq(at_cut))
 
-        # A reader's TAKE names no moment, so its snapshot is never late. A frame's freeze can be put off, and still
-        # be in time for the frame's end.
+        # Only the trigger and frames ask for a cut in a given clock, so only their snapshots can be late. The trigger's
+        # is late if the trigger had to wait, or if the engine put the freeze off (`engine.cut_late`). A frame's freeze
+        # is sent ahead of time, so putting it off need not matter. It is late only if the `Cutter` has missed the
+        # frame's end (`timing.cut_late`).
         late, waited, by_trigger = registers.status.fields.snapshot_late, Signal(), Signal()
         self.sync += [
             waited.eq(self.trigger & ~self.triggered & (waited | ~self._in(State.COUNTING) | self.client.reserves)),
@@ -287,14 +296,16 @@ class Control(LiteXModule):
             If(engine.memory_error | (~engine.memory_ready & ~self._in(State.UNINITIALISED)),
                 status.memory_error.eq(1),
             ),
-            # Clear the flag only after the drain, since writes from before the init can still fail until then.
+            # An INIT clears the flag only at `drained`, when the memory has answered all earlier accesses. If it did so
+            # at once, a write from before the INIT could still fail, and mark the new run as faulty.
             If(engine.drained, status.memory_error.eq(0)),
             status.scan_yields.eq(engine.scan_yields),
         ]
 
-        # The present interval has dropped events if the running count has moved since the interval began.
-        # An init zeroes the two at different moments, so do not compare them then. Also lower this for one
-        # clock at a clear, so that the first drop of the new interval raises the fault interrupt again.
+        # The present interval has dropped events if the running count `dropped` differs from `_dropped_start`. An init
+        # zeroes those two at different moments, so comparing them then would report a drop that never happened.
+        # `has_dropped` is also held low for one clock at a clear. The interrupt needs a rising edge, and would
+        # otherwise miss a new interval that has drops from its very start.
         clearing    = self._done & self._in(State.RELEASING) & engine.clear
         has_dropped = (engine.counts["dropped"] != self._dropped_start) & ~self._in(State.INITIALISING) & ~clearing
 

@@ -32,18 +32,19 @@ class Tracker(LiteXModule):
 
     sink       Stream of events in `clock_domain`: see `sink_layout`. With back-pressure, `ready`
                depends on registers only. Without, it is always high.
-    bus        Wishbone slave for the page, `PAGE_BYTES` long, to be mapped uncached. Drive
-               `page_address` with its bus address, so that drivers can find it.
+    bus        Wishbone slave for the page, the buffer from which a snapshot is read. It is `PAGE_BYTES` long, and
+               must be mapped uncached. Drive `page_address` with its bus address, so that drivers can find it.
     ev         The interrupt.
     trigger    In, `sys`: take a snapshot as soon as one can be. Hold it until `triggered` pulses.
     gate       In, `clock_domain`, only `with_gate`: while it is low, events are discarded, and the time is dead time.
-    gate_enable  In, `sys`, likewise: while it is low, the gate is switched off, as by the register `gate_switch`.
+    gate_enable  In, `sys`, only `with_gate`: while it is low, the gate is switched off, as by `gate_switch`.
     marker     In, `clock_domain`, only with a `ring`: frames that are cut by markers end after this clock.
 
     A `ring`, which the caller adds to the design too, gives the tracker frames, and with them a gate.
-    `TrackerOptions` explains the switches, and `more` are any other fields of it. The attribute `options` has them all.
+    `TrackerOptions` explains `with_backpressure` and the other switches, and `more` takes any further fields of that
+    class. The attribute `options` holds the resulting `TrackerOptions`.
 
-    It is reset with `sys`, and ignores the reset of `clock_domain`.
+    The tracker is reset with `sys`, and ignores the reset of `clock_domain`.
     """
     def __init__(self, config: Config, port: MemoryPort, *, event_clk_freq: float, clock_domain: str = "sys",
         with_backpressure: bool = True, auto_init: bool = True, name: str = "tracker",

@@ -26,7 +26,7 @@ def crc32_step(mixed: Signal) -> Cat:
 
 
 def _commonest_pair(rows: list[set[int]]) -> set[int]:
-    """Among the first 32 terms. It is empty if no pair is in three rows."""
+    """The two input bits (terms 0 to 31) that most rows have in common. Empty if no pair is in three rows."""
     pairs = Counter(pair for row in rows for pair in combinations(sorted(n for n in row if n < 32), 2))
     (pair, count), = pairs.most_common(1)
     return set(pair) if count >= 3 else set()

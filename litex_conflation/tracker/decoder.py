@@ -20,8 +20,8 @@ class Decoder(LiteXModule):
     It also keeps `refused` and `boot_id`.
 
     accepted   Out, for each command: a pulse.
-    exhausted  In: there is no number left for another snapshot.
-    reserved   In: frames are running, so there is no TAKE and no INIT.
+    exhausted  In: the snapshot numbers (`serial`) have run out, so TAKE is refused.
+    reserved   In: frames are running, so TAKE and INIT are refused.
     """
     def __init__(self, registers: Registers) -> None:
         self.accepted  = {command: Signal(name=command.name.lower()) for command in Command}
@@ -61,8 +61,10 @@ class Decoder(LiteXModule):
             refused.reason.eq(reason),
         )
 
-        # Gateware starts alike after every reset, so the randomness of `boot_id` comes from a host's token. The time
-        # is mixed in, because a host that is at work during a reset can use the same token on both sides of it.
+        # `boot_id` lets a host notice a reset, so it must differ from one reset to the next. Gateware starts alike
+        # every time, so the randomness comes from the first token of a host. A host that is at work during a reset can
+        # use the same token before and after it, so the count of clocks is mixed in too. The bit above the token's bits
+        # says that `boot_id` has been chosen.
         boot_id, token = registers.boot_id.status, registers.owner.status
         if hasattr(registers, "frame_reader"):
             token = token | registers.frame_reader.storage

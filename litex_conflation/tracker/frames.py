@@ -28,7 +28,11 @@ _MOST_ON_CHIP    = 2**28 # Only a simulation has that much.
 
 
 def ring_words(config: Config, size: int | None, *, in_dram: bool) -> int:
-    """The words of a ring of `size` bytes, or of the default one. It must hold a frame with every key at its most."""
+    """The number of 32-bit words in a ring of `size` bytes, or in one of the default size.
+
+    The ring must hold the largest possible frame, in which every key has a count of the full width. A reader can free
+    only whole frames, so a frame that did not fit would wait for room for ever.
+    """
     keys   = 2**config.key_width
     planes = -(-(config.key_width + config.counter_width)//32)
     words  = keys*planes + keys//config.page_capacity + 1 + _TRAILER_WORDS + MAX_LINE_WORDS - 1
@@ -46,14 +50,14 @@ def ring_words(config: Config, size: int | None, *, in_dram: bool) -> int:
 
 
 class Framer(LiteXModule):
-    """A reader in gateware. It takes a snapshot, copies it to `ring` page by page, clears it, and begins again.
+    """A reader in gateware. It takes a snapshot, copies it through `page` to `ring`, clears it, and begins again.
 
     It takes each snapshot as early as it can, and the engine's `Cutter` holds that back until the frame ends. So
     a frame is on time if the one before it has been cleared by then. A full ring only delays that clear.
 
     A frame enters the ring in the very clock in which its snapshot is cleared. If another reader takes the
-    snapshot over before that, the frames stop, and what has been written of this one is taken back. So every
-    event is in the table or in the ring, and never in both.
+    snapshot over before that, the frames stop, and the unfinished frame is taken out of the ring again. So
+    every event is in the table or in the ring, and never in both.
     """
     def __init__(self, config: Config, *, registers: Registers, timing: Timing, client: Client, page: Page,
         store: RingStore) -> None:
@@ -81,7 +85,8 @@ class Framer(LiteXModule):
         self._add_blocks(config, registers, client, page)
         self._add_trailer(registers, timing, line_words=store.line_words)
 
-        # In these states the snapshot is the framer's. This comes last, and so overrides their own transitions.
+        # In these states the framer should own the snapshot. If another reader has taken it over, abandon the frame.
+        # These statements are added last, so that they override each state's own `NextState`.
         for state in ("FREEZE", "SCAN", "SCANNING", "HEADER", "COPY", "PAD", "TRAILER", "CLEAR"):
             self.fsm.act(state, If(~client.owns, self._gives_up.eq(1), NextState("ABANDON")))
 
@@ -112,7 +117,7 @@ class Framer(LiteXModule):
                     NextState("SCAN"),
                 ).Elif((registers.snapshot_real.status | registers.snapshot_dropped.status) != 0,
                     NextState("PAD"),
-                ).Else( # The gate was off throughout, so there is nothing to tell.
+                ).Else( # No event, no drop and no real time: the gate was off throughout, so write no frame.
                     NextState("CLEAR"),
                 ),
             ),
@@ -187,7 +192,8 @@ class Framer(LiteXModule):
         words = [protocol.FRAME_END | Cat(flags[name] for name in protocol.FRAME_FLAGS)]
         words += [fields[name][32*n:32*(n + 1)] for name, size in protocol.FRAME_TRAILER.items() for n in range(size)]
 
-        # Empty blocks make the frame end with a line.
+        # The store writes only whole lines (see `RingStore`), so the trailer must end at the end of a line. PAD writes
+        # words of 0, which readers take for empty blocks, until it will.
         fits  = ((ring.position + _TRAILER_WORDS) & (line_words - 1)) == 0
         index = Signal(max=_TRAILER_WORDS)
         fsm.act("PAD",

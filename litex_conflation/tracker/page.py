@@ -27,8 +27,8 @@ class Page(LiteXModule):
     full     Out: there is no room for another entry.
     check    Out: the checksum of the entries kept, as `protocol` describes it.
 
-    `with_frames`, gateware can read them too. While `lent` is high, `words` are the planes of the entry that
-    `index` named in the clock before, and what `bus` reads means nothing.
+    With `with_frames`, the `Framer` can read the entries too. While it holds `lent` high, `words` are the planes of
+    the entry that `index` named in the clock before, and what `bus` reads means nothing.
     """
     def __init__(self, config: Config, *, with_frames: bool = False) -> None:
         self.sink    = sink = stream.Endpoint(entry_layout(config))
@@ -54,7 +54,9 @@ class Page(LiteXModule):
             self.full.eq(self.entries == config.page_capacity),
             sink.ready.eq(~self.full),
             write.we.eq(sink.valid & sink.ready),
-            read.re.eq(~write.we), # A page in the making is not for reading, and some RAMs need logic to do both.
+            # Do not read in a clock that writes. Nobody needs the entries before the scan has ended, and some RAMs
+            # would need extra logic to read a place while it is written.
+            read.re.eq(~write.we),
             write.adr.eq(self.entries),
             write.dat_w.eq(entry),
         ]

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Where the page goes on a SoC's bus, so that every master that reaches the CSRs reaches it too."""
+"""Where the page (the read-out buffer) goes on a SoC's bus, so that every master that reaches the CSRs reaches it."""
 
 import logging
 
@@ -15,8 +15,9 @@ _logger = logging.getLogger("litex_conflation")
 
 
 def page_origin(soc: LiteXSoC, page: str) -> int:
-    """The first free, uncached place above the CSRs. PCIe, and a Zynq's ARM, see only a window that starts with them.
+    """The bus address for the region named `page`: the first free, uncached place above the CSRs.
 
+    PCIe, and a Zynq's ARM, see only a window that starts at the CSRs, so the page must lie close above them.
     LiteX's own allocator cannot be used. It would offer the place of the CSRs, whose region it adds last of all.
     """
     if page in soc.mem_map:
@@ -50,7 +51,8 @@ class PCIeCheck(LiteXModule):
     It also exports BAR0's size as the constant `<page>_bar0_size`. A read beyond BAR0 would hang litex_server.
     """
     def __init__(self, soc: LiteXSoC, page: str) -> None:
-        self._check = lambda: _check_bar0(soc, page) # As an attribute, the SoC would become a submodule of this one.
+        # Keep `soc` in a closure. If it were an attribute, `LiteXModule` would make it a submodule of this module.
+        self._check = lambda: _check_bar0(soc, page)
 
     def do_finalize(self) -> None:
         self._check()

@@ -14,7 +14,9 @@ from litex_conflation.common import Config, TrackerOptions
 from litex_conflation.engines.interface import LogGauge
 from litex_conflation.tracker._checksum import build_checksum
 
-_RING_START = 2**32 - 2048 # So positions wrap at once, and a reader that cannot cope fails at once too.
+# The ring's positions start just below 2^32, so that they wrap within the first frames. A reader that mishandles the
+# wrap then fails at once, and not after 16 GiB of frames.
+_RING_START = 2**32 - 2048
 
 
 class Registers(LiteXModule):
@@ -24,8 +26,8 @@ class Registers(LiteXModule):
     the running counts, read until the upper word is the same before and after the lower one.
 
     `engine_identity` is the engine's `identity`. By default it is that of the default engine.
-    `log_gauge` is the engine's too. `with_gate` adds the gate's registers, and `ring_words` those of frames.
-    `more` are any other fields of `TrackerOptions`.
+    `log_gauge` is the engine's attribute of that name. `with_gate` adds the gate's registers, and a `ring_words`
+    above 0 adds those of frames. `more` are any other fields of `TrackerOptions`.
     """
     def __init__(self, config: Config, *, with_backpressure: bool, event_clk_freq: float,
         engine_identity: protocol.EngineIdentity | None = None, log_gauge: LogGauge | None = None,

@@ -19,8 +19,9 @@ class Ring(LiteXModule):
             | whole frames       | a frame in the making |
 
     sink      In: the words. It waits while the ring is full.
-    position  Out: that of the word on `sink`.
-    settled   Out: `position` is at the start of a line, and all before it is stored. Only then may one of these come:
+    position  Out: the position that the word on `sink` will have in the ring.
+    settled   Out: `position` is at the start of a line (see `RingStore`), and all before it is stored. `commit` and
+              `abandon` may come only while this is high.
     commit    In: a pulse hands the words since the last commit to the readers.
     abandon   In: a pulse takes those words back.
     bus       Wishbone slave for the window. Word n is at the position `ring_window` + n, or reads 0 if that is in
@@ -49,7 +50,9 @@ class Ring(LiteXModule):
             self.settled.eq(store.idle & ((self.position & line_mask) == 0)),
         ]
 
-        # A write that the link has repeated, or delayed, names a position behind the tail. It is ignored.
+        # A write to `ring_free` moves the tail, but only to the start of a line between the tail and the head. A write
+        # that the link has repeated or delayed can name a position behind the tail. Obeying it would bring back frames
+        # that may have been overwritten since.
         freed = Signal(32)
         self.comb += freed.eq(free.storage - tail)
         self.sync += [

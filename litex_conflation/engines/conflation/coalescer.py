@@ -17,8 +17,9 @@ from litex_conflation.table.scheduler import operation_layout
 def stamp_width(config: Config, port: MemoryPort) -> int:
     """Bits of a stamp: an update's position in the stream, as the running sum of the distances.
 
-    Stamps wrap round, so this must hold the largest difference that the guard can see. That is the gap,
-    plus one distance for each cell of two operations.
+    Stamps wrap round, so they must be wide enough for the largest difference that the guard computes. Otherwise
+    two updates that are far apart could seem to lie within the gap. That difference is at most the gap, plus one
+    distance for each cell of two operations.
     """
     return distance_width(config) + port.cells.bit_length() + 1
 

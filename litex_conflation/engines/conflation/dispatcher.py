@@ -40,7 +40,8 @@ class Dispatcher(LiteXModule):
     fencing  Out: a fence is waiting for those slots.
     sources  Out: see `dispatch_layout`.
 
-    `with_skids`, each source gets a register from which its `ready` comes, as a fast event clock needs.
+    With `with_skids`, a skid register sits before each source. `sink.ready` then depends on flip-flops only, and not
+    on the sources' `ready`, a path that would be too long for a fast event clock.
     """
     def __init__(self, config: Config, port: MemoryPort, *, latency: int, with_skids: bool = True) -> None:
         self.sink    = sink = stream.Endpoint(update_layout(config) + [("live", 1)])

@@ -39,7 +39,8 @@ class ConflationEngine(TableEngine):
         table   = Table(config, port, lane_width=config.lane_width, updates_first=not with_backpressure)
         super().__init__(config, event_side=ingress, table=table, fenced=[feeder.fenced for feeder in feeders])
 
-        # The names that these parts have in release 0.1. An assignment would add each as a second submodule.
+        # Code that was written for release 0.1 knows these parts by these names. They go straight into `__dict__`,
+        # because a plain assignment would make `LiteXModule` add each module as a submodule a second time.
         self.__dict__.update(ingress=ingress, zeroing=table.zeroer, snapshot=table.scanner, corrupt=table.corrupt)
 
         # # #

@@ -48,12 +48,14 @@ class Ingress(EventSide):
         if self.packer:
             self.comb += self.packer.drain.eq(self.dispatcher.fencing)
 
-        # Even a scan that takes only what the updates leave holds them up while its reads are in flight, and longer
-        # if it has to wait for their writes. A source that cannot wait needs room for what it sends meanwhile.
+        # A source that cannot wait goes on sending while a scan holds the updates up, so the backlog needs room for
+        # those `arrivals`, or events would be dropped. A scan starts a read only when no update is waiting, but its
+        # reads then occupy the channel until they are answered. On a memory that is not atomic the delay is longer,
+        # because the scan first waits for the writes in flight.
         arrivals = 0 if with_backpressure else (2 if port.atomic else 4)*port.depth
         depth    = port.backlog if port.backlog >= arrivals else 1 << (arrivals - 1).bit_length()
         if clock_domain == "sys" and _keeps_up(config, port):
-            depth = max(arrivals, 1) # There is nothing to even out, and no clock to cross.
+            depth = max(arrivals, 1) # The table keeps up, and no clock is crossed, so only a scan causes a backlog.
         for updates, backlog in zip(self.dispatcher.sources, self.sources, strict=True):
             self.cross_to_sys(updates, backlog, depth=depth)
 

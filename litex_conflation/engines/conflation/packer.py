@@ -9,8 +9,10 @@ from migen import If, Module, Signal
 
 from litex_conflation.queue.conflation import SlackFIFO
 
-_GATHERED    = 8   # Events that must be waiting for the queue to move. It takes about as many while it stops.
-_IDLE_CLOCKS = 256 # Without an event for so long, the stream has paused. A power of two.
+# The queue moves only while this many events are waiting. Once told to stop, it still takes about as many slots,
+# and these events fill them.
+_GATHERED    = 8
+_IDLE_CLOCKS = 256 # After so many clocks without an event, the queue is let run empty. A power of two.
 
 
 class _WaitingRoom(SlackFIFO):
@@ -22,7 +24,8 @@ class Packer(LiteXModule):
 
     The guard keeps the updates in flight within the queue's gap, which is measured in slots, empty or not. So
     a thin stream leaves few updates in flight, and a DRAM then gives less than its best. A source that can wait
-    cures that by itself, since it falls behind and then fills every slot. One that cannot would lose events.
+    needs no packer: it falls behind, and then has an event for every slot. A source that cannot wait would lose
+    events instead.
 
     sink, source, latency  As those of the queue, with bubbles. `sink.ready` comes from a register.
     drain                  In: move the queue, with or without events. A pause in the stream does that too.
@@ -42,7 +45,7 @@ class Packer(LiteXModule):
             waiting.sink.valid.eq(sink.valid & sink.ready),
             waiting.sink.payload.eq(sink.payload),
             waiting.source.connect(queue.sink),
-            # The queue moves for as long as its slots are taken away.
+            # The queue has no enable. It is stopped by back-pressure: without `moves`, nothing takes its slots.
             If(moves, queue.source.connect(source, keep={"valid", "ready"})),
             source.payload.eq(queue.source.payload),
         ]

@@ -12,7 +12,7 @@
     tile.py          Counts the events of one range on chip.
     feeder.py        Gives the tile's counts to the table.
     turns.py         Shares the memory between the log and the table.
-    pool.py          Free buffers and free pages.
+    pool.py          Keeps track of the free buffers, and of the log's free pages.
     ram.py           On-chip RAM that a reset empties.
 
 Terms:
@@ -21,9 +21,11 @@ Terms:
     entry    An event in the log: its key's offset in the range, its weight, and a 1. Padding is all zeros.
     chunk    The entries of one range that go to the memory in one burst.
     buffer   The on-chip room for one chunk.
-    page     The room in the log for several chunks of one range.
+    page     A block of the log, with room for several chunks of one range. In this folder the word never means
+             the tracker's read-out buffer, or a row of the DRAM.
     batch    The chunks that are counted together, while the next batch fills. A batch ends when it is sealed.
-    cut      The place in the stream where a snapshot ends. It flushes the buffers, and seals the batch.
+    cut      The place in the stream where a snapshot ends. There the part-filled buffers are written to the log,
+             and the batch is sealed.
 """
 
 from litex_conflation.engines.log._description import LogConfig

@@ -75,9 +75,10 @@ class LogEngine(TableEngine):
             self.memory_error.eq(table.error | log.corrupt),
         ]
 
-        # Readers must not fill the log of a source that cannot wait. A cut in the middle of a batch costs one more
-        # pass over the table, so in a log that is half full it waits for the batch's end. Scans stop altogether
-        # when three quarters are full, and go on once the counting has caught up.
+        # Snapshots take memory time from the counting. If the log filled up as a result, a source that cannot wait
+        # would lose events. A cut in the middle of a batch costs one more pass over the table, so once the log is half
+        # full, a cut waits until the batch that is being counted has ended. Scans stop altogether when the log is three
+        # quarters full, and go on once the counting has caught up.
         if not with_backpressure:
             self.sync += [
                 may_cut.eq((log.used <= plan.pages//2) | log.counted),

@@ -14,8 +14,9 @@ from litex_conflation.table import Table
 class Feeder(LiteXModule):
     """Turns the counts on `sink` into updates of `table`, and offers each when it is safe to start.
 
-    The addresses of one drain rise, so its updates can all be in flight together. The next drain may have the
-    same keys, so it waits until they are all written. A cut waits for that too.
+    The counts come in drains: a drain is all that the `Tile` sends when it empties itself. Within one drain the
+    addresses rise, so no two updates share a counter, and all can be in flight together. The next drain may have the
+    same keys, so it waits until all earlier updates are written. A cut waits for those writes too.
 
     sink    In: see `Plan.counts_layout`.
     fenced  Out: a pulse when all the counts before a cut are in memory.
@@ -40,7 +41,8 @@ class Feeder(LiteXModule):
             counts.ready.eq((updates.valid & updates.ready) | self.fenced),
         ]
 
-        # Events keep their order around a cut, so they need not carry the intake's lane. It changes here instead.
+        # No event passes a cut on its way through the log, so entries need not store the lane that the intake chose.
+        # The feeder keeps the lane itself, and turns to the shadow counts' lane when a cut passes.
         lane = Signal()
         self.sync += If(table.zeroing, lane.eq(0)).Elif(self.fenced, lane.eq(~table.master_lane))
         cells = [counts.counts[n*plan.lane_width:(n + 1)*plan.lane_width] for n in range(plan.cells)]

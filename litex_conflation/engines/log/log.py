@@ -24,13 +24,14 @@ class Log(LiteXModule):
 
         sorters -> Gather -> PageLists -> Writer -> the memory -> Reader -> source
 
-    It does not know what a payload means. It begins at the address `start` of `channel`, on which it has up
-    to `depth` reads and `depth` writes in flight.
+    An entry's payload is its key's offset and its weight, but the log only stores those bits. The log begins at the
+    address `start` of `channel`, on which it has up to `depth` reads and `depth` writes in flight.
 
     source   Out: see `Plan.entries_layout`. A cut comes after exactly the entries that were before it.
     corrupt  Out: a pulse, before the next cut, if a batch has come back with a wrong checksum.
-    gauge    Out: how full the log is. Garbage can spoil it until the next `zero`.
-    used     Out: how many pages are in use, which no garbage can spoil.
+    gauge    Out: how many events the log holds. Events count as gone when their entries are read back, so if the
+             memory returns garbage, the gauge can be wrong until the next `zero`.
+    used     Out: how many of the log's pages are in use. This does not depend on what the memory returns.
     counted  Out: a pulse when a batch has been read to its end, and the next one is about to be sealed.
     zero     In: forget the gauge's readings. The log must be empty.
     """

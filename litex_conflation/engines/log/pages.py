@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Keeping track of which pages of the log belong to which range and batch."""
+"""Keeping track of which pages (blocks of the log) belong to which range and batch."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream
@@ -18,17 +18,17 @@ class PageLists(LiteXModule):
     """Gives each chunk a place in the log, seals the batches, and later lists the pages of each.
 
     A batch has a list of pages for each range, linked from the newest to the oldest. All the pages come from
-    one pool, so a single range can have the whole log. The lists are on chip. Whatever the memory returns,
-    no page is lost and no access leaves the log.
+    one pool, so a single range can have the whole log. The lists are on chip, so even if the memory returns
+    garbage, no page is lost and no address falls outside the log.
 
     A batch is sealed at a cut, and otherwise as soon as it has a chunk and every earlier batch is `finished`.
     Neither sealing nor listing needs a free page, so a full log only holds up `sink`.
 
-    sink      In: see `Plan.chunk_layout`. A cut may only come once the batch of the one before is finished.
+    sink      In: see `Plan.chunk_layout`. A cut may only come once the previous cut's batch is finished.
     placed    Out: see `Plan.placed_layout`.
     landed    In: the oldest sealed batch is in memory. It stays high until `finished`.
     pages     Out: that batch's pages by rising range, and then its end. See `Plan.page_layout`.
-    finished  In: a pulse when that end has been dealt with.
+    finished  In: a pulse when the `Reader` has reached that end, and so has sent all the batch's entries.
     free      In: a stream of the pages that have been read. It is always ready.
     """
     def __init__(self, plan: Plan, wipe: Wipe) -> None:
@@ -43,8 +43,9 @@ class PageLists(LiteXModule):
 
         # # #
 
-        # A list's head is its newest page, and the chunks in that, or 0 if the list is empty. A page's link is
-        # the page before it, which is always full. An access to a head reads it, and writes it in the next clock.
+        # A list's head holds the number of its newest page, and how many chunks that page has: 0 if the list is empty.
+        # A page's link holds the number of the next older page, which is always full, and so needs no count. An access
+        # to a head reads it, and writes it in the next clock.
         page_field = ("page", width_of(plan.pages))
         self.head  = Record([page_field, ("chunks", width_of(plan.page_chunks + 1))], name="head")
         self.link  = Record([page_field, ("exists", 1)], name="link")

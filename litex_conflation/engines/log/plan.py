@@ -13,15 +13,28 @@ from litex_conflation.common import Layout, UsageError
 if TYPE_CHECKING:
     from litex_conflation.engines.log._description import LogConfig
 
-_LEAST_TILE_WIDTH = 5  # So that a tile has at least two words, unless they have more than 16 cells.
-_PASS_WIDTH       = 6  # A tile takes 2**6 events a key before it must drain, so draining costs an event little.
-_PAGES_PER_RANGE  = 16 # Each batch leaves a page of every range part-filled. That must be a small part of the log.
-_LEAST_PAGES      = 4  # For each range. Three batches can each hold a part-filled one, and there must be more.
+# A tile must have at least two memory words. 2**5 keys give that for words of up to 16 cells, and `make_plan` raises
+# the width for larger words.
+_LEAST_TILE_WIDTH = 5
+
+# A tile can count at least 2**6 events for each of its keys before it must drain, so the clocks of a drain are shared
+# by many events.
+_PASS_WIDTH = 6
+
+# Each batch leaves one of the log's pages part-filled for every range. Pages are made small enough for the log to have
+# this many for each range, so that the unused room is a small part of it.
+_PAGES_PER_RANGE = 16
+
+# The fewest pages for each range. Three batches can exist at once, each with a part-filled page of every range, and
+# those must not take up the whole log.
+_LEAST_PAGES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """`make_plan` chooses these. `word_width`, `cells`, `sorters`, `chunk_words` and `page_chunks` are powers of two.
+    """The sizes of the log engine's parts, as `make_plan` chooses them.
+
+    `word_width`, `cells`, `sorters`, `chunk_words` and `page_chunks` are powers of two.
 
     range_width   The upper bits of a key, which give its range.
     tile_width    The other bits, which give its offset in the range.
@@ -31,7 +44,7 @@ class Plan:
     sorters       Events that are sorted in one clock.
     buffers       Buffers of each sorter.
     chunk_words   Memory words of a chunk.
-    page_chunks   Chunks of a page.
+    page_chunks   Chunks of a page, which here is a block of the log and not the tracker's read-out buffer.
     pages         Pages of the log.
     tally_width   Each copy of the tile takes 2**`tally_width` - 1 entries before the tile must drain.
     """
@@ -53,12 +66,12 @@ class Plan:
 
     @property
     def payload_width(self) -> int:
-        """Bits of an entry that the log stores without knowing their meaning."""
+        """Bits of an entry's payload: its key's offset in the range, and its weight."""
         return self.tile_width + self.weight_width
 
     @property
     def entry_width(self) -> int:
-        """The payload, a bit that tells it from padding, and zeros up to a power of two."""
+        """Bits of an entry: the payload, a 1 that tells it from padding, and zeros up to a power of two."""
         return max(1 << self.payload_width.bit_length(), 16)
 
     @property
@@ -80,9 +93,10 @@ class Plan:
 
     @property
     def copies(self) -> int:
-        """Entries that the tile counts in one clock.
+        """Copies of the tile's RAM, and so the entries that the tile counts in one clock.
 
-        It needs time to drain, so it is twice as fast as the sorters, unless a memory word has fewer entries.
+        The tile counts nothing while it drains. To make up for that, it counts twice as fast as the sorters sort, but
+        never more than one memory word's entries in a clock.
         """
         return min(2*self.sorters, self.word_entries)
 
@@ -127,7 +141,7 @@ class Plan:
 
     @property
     def page_layout(self) -> Layout:
-        """A page to read, and how many chunks it has. With `end`, the end of a batch instead."""
+        """A page of the log to read, and how many chunks it has. With `end`, the end of a batch instead."""
         return [("range", self.range_width), ("page", width_of(self.pages)),
             ("chunks", width_of(self.page_chunks + 1)), ("end", 1)]
 
@@ -182,7 +196,8 @@ def _with_tile(config: LogConfig, tile_width: int, *, word_width: int, cells: in
         # Each chunk opens a DRAM row, which takes about ten clocks. One sorter leaves time for that every 32
         # events. Several sorters need chunks of 64.
         chunk_words = max((32 if plan.sorters == 1 else 64)//plan.word_entries, 2),
-        # At worst every range has three: a full one, one that a cut has ended, and one for the events after
-        # the cut. With few ranges that is too few to bridge the memory's other work, so there are 160 to spare.
+        # At worst every range needs three buffers: a full one that waits to be written, one that a cut has ended, and
+        # one for the events after the cut. With few ranges, those would run out while the memory is busy with other
+        # work than the log's writes. So there are always at least 160 beyond two for each range.
         buffers     = max(3*plan.ranges, 2*plan.ranges + 160),
         tally_width = max(tile_width + _PASS_WIDTH - (plan.copies.bit_length() - 1), 16))

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A pool of numbered things, such as buffers or pages."""
+"""A pool of numbered things, such as a sorter's buffers or the log's pages."""
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import stream

@@ -13,11 +13,13 @@ from litex_conflation.engines.log.writer import BATCH_LAYOUT
 from litex_conflation.memory.port import Channel
 from litex_conflation.table.scheduler import channel_fifo
 
-_PAGES_AHEAD = 8 # How many pages can be on their way. It matters when each has only a chunk or two.
+# How many of the log's pages can have been asked for and not yet unpacked. If each has only a chunk or two, it takes
+# several to keep enough reads in flight.
+_PAGES_AHEAD = 8
 
 
 class Reader(LiteXModule):
-    """Reads the pages on `sink`, and sends their entries to `source`.
+    """Reads the pages of the log that `sink` names, and sends their entries to `source`.
 
     It has room for `depth` words, and reads ahead as far as that goes. The log begins at the address `start`.
 

@@ -20,9 +20,10 @@ class Sorter(LiteXModule):
     """Appends each event to its range's open buffer, and offers the buffers as they fill up.
 
     It takes an event in every clock for as long as a buffer is free, also at a cut. For that it has two
-    directories of the open buffers. At a cut it turns to the empty one, and the other is then flushed.
+    directories of the open buffers. At a cut it turns to the empty directory. The old one is then flushed:
+    its buffers are offered, although they are only part-filled.
 
-    sink    In: see `Plan.event_layout`. A cut may only come once the one before it has left `source`.
+    sink    In: see `Plan.event_layout`. A cut may only come once the previous cut has left `source`.
     source  Out: see `Plan.chunk_layout`. The chunks before a cut hold exactly the events before it.
     free    In: a stream of the buffers that have been read. It is always ready.
 
@@ -70,8 +71,9 @@ class Sorter(LiteXModule):
         ]
         self._add_buffers(plan, stores, Cat(before.fill, after.buffer), event.entry)
 
-        # The queue has room for every buffer and for a cut, so it is never full. An event that comes with a
-        # cut is the first of its buffer, so the two never need the queue in the same clock.
+        # Full buffers and cuts wait in this queue. It has room for every buffer and for a cut, so its `ready` can be
+        # ignored. An event that comes with a cut is the first in its buffer and cannot fill it, so a full buffer and a
+        # cut never have to enter in the same clock.
         self.queue = queue = stream.SyncFIFO([("range", plan.range_width), layout[1], ("cut", 1)], plan.buffers,
             buffered=True)
         self.comb += [

@@ -67,7 +67,8 @@ class Tile(LiteXModule):
 
     sink    In: see `Plan.entries_layout`.
     source  Out: see `Plan.counts_layout`. A cut comes after the counts of all the entries before it.
-    merged  Out: for one clock after each drain, its entries less the counts that it has sent.
+    merged  Out: for one clock after each drain, how many entries needed no update of their own: those counted since
+            the previous drain, less the counts that this drain has sent.
     """
     def __init__(self, plan: Plan, wipe: Wipe) -> None:
         self.sink   = sink = stream.Endpoint(plan.entries_layout)

@@ -11,7 +11,9 @@ from migen.genlib.roundrobin import SP_CE, RoundRobin
 from litex_conflation.common import Config
 from litex_conflation.memory.port import Channel, MemoryPort
 
-_LOG_WRITE_TURNS = 4 # Only the log's writes cannot be put off, so their turn may be this many times as long.
+# The log's writes get a turn that is this many times as long as the others. While they wait, the sorters run out of
+# buffers and hold up the events. The other streams can fall behind for as long as the log has room.
+_LOG_WRITE_TURNS = 4
 
 
 class Turns(LiteXModule):
@@ -64,7 +66,9 @@ class Turns(LiteXModule):
             self.table.error.eq(port.error),
         ]
         self.sync += [
-            self.written.eq(memory.written), # Delayed, because it may come in the clock that fills `writers`.
+            # `memory.written` may pulse in the very clock that accepts the write. It is delayed by a clock, because
+            # only then does `writers` show whose write that was.
+            self.written.eq(memory.written),
             self.read.eq(readers.sink.valid & (~for_table | table.read.modify)),
         ]
 

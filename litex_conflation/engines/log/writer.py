@@ -20,8 +20,9 @@ BATCH_LAYOUT = [("checksum", CHECKSUM_WIDTH), ("cut", 1)]
 class Writer(LiteXModule):
     """Writes each chunk on `sink` to its place, a word a clock, and frees its buffer.
 
-    The rest of a chunk that a cut has ended is written as zeros, which no entry is. The log begins at the
-    address `start` of `channel`, which takes up to `depth` writes at a time.
+    A cut can end a chunk before it is full. The rest is then written as zeros, which cannot be taken for entries,
+    since every entry has a 1 above its payload. The log begins at the address `start` of `channel`, which takes up
+    to `depth` writes at a time.
 
     sink     In: see `Plan.placed_layout`.
     batches  Out: a beat for each batch, once all of it is in memory. Later chunks do not wait for that.

@@ -13,15 +13,19 @@ LENGTH_WIDTH = 65
 
 
 def prepare_length(length: Signal) -> Cat:
-    """A length as `Countdown` loads it. This needs a wide OR, which is best done before the crossing."""
+    """A length in the form that `Countdown` loads: with an extra bit that says whether it is 32 or more.
+
+    That bit takes a wide OR. Call this in `sys`, to keep the OR out of the fast event clock.
+    """
     return Cat(length[:_LOW], length[_LOW:] != 0, length[_LOW:])
 
 
 class Countdown(LiteXModule):
     """Adds up `step`, and says in which clock the sum reaches a length. It then starts again, with any excess.
 
-    Only a small counter, `left`, is in the path from `step` to `ends`. Whenever it runs low it is topped up
-    by 32, and a wide counter notes that at its leisure, until the whole length has been handed out.
+    Only a small counter, `left`, is in the path from `step` to `ends`. Whenever `left` falls below 16 it is topped
+    up by 32, until the whole length has been handed out. A wide counter counts the top-ups. It has several clocks
+    for each, so its comparison with the length is pipelined.
 
     load     In: take `length`, from `prepare_length`, and start. A length of 0 never ends.
     restart  In: start again.
@@ -43,7 +47,8 @@ class Countdown(LiteXModule):
         self._left = left = Signal.like(first)
         self.comb += self.ends.eq(self.exceeds(self.step) if most > 1 else self.step & self.exceeds(1))
 
-        # After a start or a top-up, `left` stays at 16 or more for four clocks. `has_more` is up to date in four.
+        # `has_more` says that another top-up is due, and takes four clocks to follow a start or a top-up. Its stale
+        # value does no harm: for those four clocks `left` is still 16 or more, so `tops_up` stays low.
         given, has_more, tops_up, has_topped, has_started = Signal.like(rounds), Signal(), Signal(), Signal(), Signal()
         differs    = Signal(len(parts := range(0, len(rounds), _COMPARED)))
         self.comb += tops_up.eq(has_more & first[-1] & (left[-2:] == 0))

@@ -18,8 +18,9 @@ CUTTER_LAYOUT = [("framing", 1), ("mode", 2), ("length", LENGTH_WIDTH)]
 class Cutter(LiteXModule):
     """Chooses the clock after which a waiting freeze cuts the stream.
 
-    Frames run while `framing` is set and the gate is on. A cut begins the first of them, and another ends the last.
-    Those two are `partial`: what lies before them is not of a frame's length. Without `framing`, a cut comes at once.
+    Frames run while `framing` is set and the gate is on. One cut begins the first frame, and another ends the last.
+    Those two cuts are `partial`: what lies before them is not of a frame's length. Without `framing`, a waiting freeze
+    cuts at once.
 
         gate.on   ___-----------------------___
         ends      ________-_____-_____-________
@@ -28,11 +29,11 @@ class Cutter(LiteXModule):
                   partial             late  partial
 
     A frame's end that finds no freeze waiting is missed. The frame then grows to the next end, and is `late`. So
-    all cuts stay on the grid that the first one has laid.
+    all cuts stay on one grid: a whole number of frame lengths after the first cut.
 
-    When the gate comes on again, a new grid starts in that very clock. If the cut for the last frame before the pause
-    is still owed then, the two run into one, which is `late` and `partial`. With markers, a frame that has not begun
-    at one is `partial` too.
+    When the gate comes on again after a pause, a new grid starts in that very clock. If the last frame before the
+    pause has not been cut by then, it runs on into the first frame after it, and the joined frame is `late` and
+    `partial`. With markers, a frame that has not begun at a marker is `partial` too.
 
     settings  In: an endless stream with the fields of `CUTTER_LAYOUT`.
     waiting   In: a freeze is waiting.
@@ -69,8 +70,8 @@ class Cutter(LiteXModule):
         ]
 
         begun   = Signal() # A frame is running.
-        owed    = Signal() # One has run since the last cut.
-        started = Signal() # These frames have had their first cut.
+        owed    = Signal() # A frame has run since the last cut, and so needs a cut to end it.
+        started = Signal() # The first frame has begun since `framing` rose.
         ragged  = Signal() # What has run since the last cut did not start on the present grid, or at a marker.
         ends    = Signal()
         begins  = ~begun & self.framing & gate.active & (self.waiting | started)
@@ -82,7 +83,9 @@ class Cutter(LiteXModule):
             self.partial.eq(~begun | ragged),
             self.final.eq(~begun & ~self.framing),
         ]
-        # Frames that were taken over have had no final cut, and must leave nothing to the next ones.
+        # Clear `owed` and `late` when `framing` rises. A cut normally clears them, but if another reader took the
+        # snapshot over, the previous frames stopped without a final cut. A stale `late` would mark the first cut of the
+        # new frames as late, and a stale `owed` would make that cut come without waiting for the gate.
         afresh = countdown.load & settings.framing
         self.sync += [
             begun.eq(begins | (begun & self.framing & gate.active)),

@@ -78,7 +78,11 @@ class TimedIntake(LiteXModule):
         self._add_reports(is_open)
 
     def _add_frames(self, config: Config, timing: Timing, accepted: Signal) -> Signal:
-        """Returns the events to count in this clock. Those after a cut in its middle are counted in the next."""
+        """Connect the cutter, and return how many events the running count gains in this clock.
+
+        With several events a clock, a cut can fall among them. Those after the cut are added a clock later, so that the
+        count that is reported for the cut leaves them out.
+        """
         if self.cutter is None:
             return accepted
         self.comb += [
@@ -127,7 +131,7 @@ class TimedIntake(LiteXModule):
             of_cut  |= {"late": cutter.late, "partial": cutter.partial, "final": cutter.final}
             present |= {"is_framing": cutter.framing}
 
-        one_later, two_later = Signal(len(of_cut)), Signal(len(of_cut)) # As late as the counts.
+        one_later, two_later = Signal(len(of_cut)), Signal(len(of_cut)) # `Tally` lags by two clocks too.
         self.sync += [
             one_later.eq(Cat(of_cut.values())),
             two_later.eq(one_later),
