@@ -35,7 +35,8 @@ def run(args: argparse.Namespace) -> None:
             check_range(option, value, 1, highest)
     if args.output is None and args.file == "-":
         raise UsageError("give --output when the snapshot comes from standard input")
-    source = saved.open_input(args, with_lead_in=False) # It may be far longer than all the frames together.
+    # Leave out what the core had counted before the first frame. That can span far more time than all the frames.
+    source = saved.open_input(args, with_lead_in=False)
     output = args.output
     if output is None: # A folder may be given as ".", and a dot in its name starts no suffix.
         output = (os.path.relpath(os.path.abspath(args.file) + ".png") if isinstance(source, Series) else

@@ -134,7 +134,11 @@ class StandaloneTracker(_TopLevel):
                 note="An event is there if its first byte is kept. The one in the lowest bytes is the earliest.")
 
     def _add_window(self, settings: Settings) -> None:
-        """LiteX's bridges do the handshakes. Addresses and data go round them, as they spend LUTs on every bit."""
+        """Connect the AXI4-Lite port to the registers and the page.
+
+        LiteX's bridges do only the handshakes. Addresses and data bypass them, because a bridge spends LUTs on every
+        bit that it carries.
+        """
         width           = WINDOW_BYTES.bit_length() - 1
         lite, bridged   = (axi.AXILiteInterface(data_width=32, address_width=width) for _ in range(2))
         bus, *slaves    = (wishbone.Interface(data_width=32, address_width=width, addressing="word") for _ in range(3))
@@ -153,14 +157,16 @@ class StandaloneTracker(_TopLevel):
             csrs.we.eq(strobes.we),
             csrs.adr.eq(lite.aw.addr[2:-1]),
             csrs.dat_w.eq(lite.w.data),
-            # Only reads reach the page, so it can have their address. It would ignore a write anyway.
+            # Only reads reach the page, so its address can come straight from the read channel. A write, which the page
+            # would ignore anyway, is acknowledged here.
             If(page.we, page.ack.eq(page.cyc & page.stb)).Else(page.ack.eq(self.tracker.bus.ack)),
             self.tracker.bus.cyc.eq(page.cyc & ~page.we),
             self.tracker.bus.stb.eq(page.stb),
             self.tracker.bus.adr.eq(lite.ar.addr[2:]),
             self.tracker.page_address.eq(settings.base_address + PAGE_OFFSET),
 
-            # A bridge takes a clock, and each slave at least two, so the address stands for long enough.
+            # `Readback` needs its address for three clocks. A bridge takes one clock and each slave at least two, so
+            # the read address stands for that long.
             readback.address.eq(lite.ar.addr[2:-1]),
             readback.is_other.eq(lite.ar.addr >= PAGE_OFFSET),
             readback.other.eq(self.tracker.bus.dat_r),

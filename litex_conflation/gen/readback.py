@@ -28,7 +28,8 @@ class Readback(LiteXModule):
     hold      In: keep `data` as it is.
     data      Out: the word, or 0 if there is no such register.
 
-    `constant` names the registers that are expected never to change. They share one place, which only saves logic.
+    `constant` names the registers that are expected never to change. They are chosen by one shared table
+    and need no group. This only saves logic: a register that is named there and does change is still read correctly.
     """
     def __init__(self, registers: Sequence[CSR], *, constant: Collection[str]) -> None:
         self.address  = Signal(12)
@@ -66,7 +67,8 @@ class Readback(LiteXModule):
             words.append(self._held(Mux(way[1], Mux(way[0], d, c), Mux(way[0], b, a)), only=meant[number] & is_there))
         words.append(self._held(rom, only=is_there))
 
-        # The third gathers those words for which the last LUT has no input.
+        # The final OR must fit one LUT for each bit. The words for which that LUT has no input are ORed into one more
+        # register first, which is the third clock.
         direct = [*words[:_LUT_INPUTS - 2], self._held(self.other, only=self.is_other)]
         if rest := words[_LUT_INPUTS - 2:]:
             direct.append(self._held(reduce(or_, rest)))

@@ -53,7 +53,7 @@ def replay_in_frames(framing: Framing, driver: TrackerDriver, spool: Spool, *, r
     with driver.snapshot(clear=True) as snapshot: # The time since the init is to be in no frame.
         empty = snapshot.info
     driver.frames.start(clocks=framing.clocks, events=framing.events, marker=framing.marker is not None)
-    driver.bus.pause(0.01) # The framer is then waiting for the gate.
+    driver.bus.pause(0.01) # Let the framer send its first TAKE, so that the first frame begins as the gate comes on.
     replay.start(rate=rate)
 
     log    = FrameLog(framing.folder) if framing.folder else None
@@ -72,7 +72,9 @@ def replay_in_frames(framing: Framing, driver: TrackerDriver, spool: Spool, *, r
         if info.partial and not (info.event_count or info.dropped):
             continue # The stream has ended with a whole frame.
         if framing.marker is not None and not totals.frames and info.event_count + info.dropped < spool.events:
-            frame.info = dataclasses.replace(info, partial=False) # The core cannot know that the stream starts here.
+            # The core calls the first frame partial, as it did not begin at a marker. But here it begins with the
+            # stream, so it is whole.
+            frame.info = dataclasses.replace(info, partial=False)
         totals.add(frame)
         if log:
             log.save(frame)

@@ -17,7 +17,8 @@ from migen.fhdl.tools import list_targets
 from litex_conflation.sizing._families import Family
 from litex_conflation.toolchain.netlist import Cell, Net, Netlist
 
-# LiteX numbers equal names, and Yosys a RAM's blocks or words. It makes any longer name from a neighbour's.
+# Matches the names that `label` gives, with the numbers that LiteX adds to equal names, and that Yosys adds for a RAM's
+# blocks or words. Longer names do not count: Yosys derives those for a cell from a neighbour's name.
 _LABEL = re.compile(r"PART(\d+)_state[\d_.\[\]]*(_dat\d+)?")
 
 

@@ -51,7 +51,10 @@ class MeasuredSoC(SoCMini):
         self.add_sdram("sdram", phy=phy, module=module, origin=2**30, size=2**30, l2_cache_size=0)
 
     def add(self, add_tracker: Callable[..., stream.Endpoint], **options: Any) -> None:
-        """Call `add_tracker` with these options. It is an argument because it imports this package."""
+        """Call `add_tracker` with these options.
+
+        The caller passes that function in. Its module imports `sizing`, so `sizing` must not import it in turn.
+        """
         if options.get("queue", "").startswith("dsp") and options["queue"] != plan_queue(self.family.device):
             raise UsageError(f"this family has no {options['queue']} slices; use {plan_queue(self.family.device)}")
         memories: dict[str, Callable[[Config], MemoryPort] | str] = {

@@ -16,7 +16,7 @@ The figures come from these sources:
 import re
 from dataclasses import dataclass
 
-_PAPER_SLICES = 250 # A part whose share is below the paper's queue gets a budget.
+_PAPER_SLICES = 250 # The paper's queue. A part whose `dsp_share` is smaller gets a `dsp_budget` by default.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,5 +23,6 @@ def queue_ports(queue: ConflationQueue) -> dict[str, Signal]:
 def synthesise_queue(config: Config) -> Netlist:
     """A queue as a tracker uses it: with its input registers, segment links, stall logic and bubbles."""
     queue  = ConflationQueue(config, with_bubbles=True)
-    family = "xc7" if config.queue in ("dsp48e1", "mac") else "xcup" # Only there does Yosys infer a DSP's adder.
+    # The `mac` queue is measured for 7-series too, because only for that family does Yosys infer a DSP's adder.
+    family = "xc7" if config.queue in ("dsp48e1", "mac") else "xcup"
     return synthesise(to_verilog(queue, queue_ports(queue)), family=family)

@@ -21,8 +21,8 @@ from litex_conflation.sizing.cost import measure_trackers
 from litex_conflation.sizing.fit import could_fit, storage_cost
 from litex_conflation.table.counter import table_bytes
 
-# The second is for a part that cannot hold the first. No block RAM is shallower than 256 words, so fewer keys would
-# save nothing, and 16 bits are the widest counts whose cell has 64 bits.
+# The default widths of a table on chip. `_ON_CHIP_SMALL` is for a part that cannot hold `_ON_CHIP`. No block RAM is
+# shallower than 256 words, so fewer keys would save nothing, and 16 bits are the widest counts whose cell has 64 bits.
 _ON_CHIP:       dict[str, Any] = {"key_width": 10}
 _ON_CHIP_SMALL: dict[str, Any] = {"key_width": 8, "counter_width": 16}
 

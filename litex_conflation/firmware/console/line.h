@@ -17,7 +17,7 @@ const char *line_peek(void);
 
 const char *line_word(void);
 
-/* Passes the next word if it is this one. */
+/* If the next word is this one, skips it and returns true. */
 bool line_accept(const char *word);
 
 /* Reads a decimal or 0x number, and leaves *value as it is at the end of the line. For anything but

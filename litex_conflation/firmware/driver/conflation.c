@@ -10,7 +10,7 @@
  * load, far fewer are needed. */
 #define PATIENCE_PER_KEY 64
 
-/* How often to scan for one page. */
+/* How often to repeat a scan whose result in the page, the read-out buffer, is out of date or fails its checksum. */
 #define ATTEMPTS 8
 
 const char *conflation_message(enum conflation_result result)
@@ -288,7 +288,8 @@ enum conflation_result conflation_release(const struct conflation *tracker, bool
 	if (FIELD(READ(tracker, REFUSED), REFUSED_COUNT) == refusals)
 		return await_end_of(tracker, STATE(RELEASING));
 
-	/* A command was refused, but it may have been another reader's. */
+	/* A command was refused, but it may have been another reader's. `released_by` tells whether ours was obeyed,
+	 * unless a later snapshot has been released since. */
 	if ((result = await_end_of(tracker, STATE(RELEASING))))
 		return result;
 	released_by = READ(tracker, RELEASED_BY);

@@ -152,7 +152,8 @@ bool conflation_get_log(const struct conflation *tracker, struct conflation_log 
 /* Zeroes all counters, and returns once the tracker counts. */
 enum conflation_result conflation_init(const struct conflation *tracker);
 
-/* The same, unless somebody has already done so or begun to. For a program's start. */
+/* As conflation_init, but keeps the counts if the tracker is already initialised, or is being initialised.
+ * Call this at a program's start. */
 enum conflation_result conflation_start(const struct conflation *tracker);
 
 /* Takes a snapshot and holds it, while counting goes on. If the firmware holds one already, that is kept.
@@ -170,7 +171,8 @@ enum conflation_result conflation_describe(const struct conflation *tracker, str
 enum conflation_result conflation_get_times(const struct conflation *tracker, struct conflation_times *times);
 
 /* Visits the held snapshot's counts by rising key. What was visited is right only if the result is
- * CONFLATION_OK. The visitor may raise query->min_count, which then filters the following pages. */
+ * CONFLATION_OK. The visitor may raise query->min_count, which takes effect from the next time that
+ * the driver refills the page, the tracker's read-out buffer. */
 enum conflation_result conflation_scan(const struct conflation *tracker, const struct conflation_query *query,
 	conflation_visitor visit, void *context);
 

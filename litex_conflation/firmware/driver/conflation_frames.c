@@ -173,7 +173,8 @@ enum conflation_result conflation_frame_read(const struct conflation_frames *fra
 {
 	uint32_t tail = csr_read_simple(frames->tail);
 
-	/* Until the frame has proved right, conflation_frame_free would free nothing. */
+	/* Until the frame has passed its check, its position is the tail. So if the caller passes a frame that failed
+	 * to conflation_frame_free, nothing is freed. */
 	frame->position = tail;
 	if (tail == (uint32_t)csr_read_simple(frames->head))
 		return CONFLATION_NO_FRAME;

@@ -33,7 +33,8 @@ uint64_t conflation_source_sent(const struct conflation_source *source)
 
 /* Self-test ----------------------------------------------------------------------------------- */
 
-/* Both sums are linear in the counts, so the events can be added up one by one, without a table. */
+/* The sum of the counts, and the sum of each count times a hash of its key. Adding the events one by one gives the
+ * same sums as adding the finished counts, so the expected values can be worked out without a table. */
 struct fingerprint {
 	uint64_t total;
 	uint64_t hashed;

@@ -63,7 +63,7 @@ class Renumbering:
             return identities
         for row, text in enumerate(texts(rows.columns[reader.columns[0]])):
             if is_text[row]:
-                if "\ufffd" in text: # Different letters have all become this one.
+                if "\ufffd" in text: # Every undecodable byte becomes U+FFFD, so different keys could merge.
                     raise rows.error(row, f"{reader.subject(rows, row)} is in a legacy code page; save it as UTF-8")
                 # A digest of 128 bits takes the same memory, however long the text is.
                 identities[row] = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=16).digest()

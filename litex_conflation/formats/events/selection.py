@@ -34,7 +34,7 @@ class Selection:
 
     @functools.cached_property
     def values(self) -> KeyValues:
-        """Only there once the source has chosen its columns."""
+        """The reader of the key's columns. Use it only after the source has chosen those, with its first rows."""
         return KeyValues(self._options, self.source.choice.keys)
 
     def __iter__(self) -> Iterator[tuple[Rows, Numbers]]:

@@ -28,7 +28,7 @@ from litex_conflation.formats.text.source import FilePath
 _FORMATS = {".nxs": "nexus", ".h5": "nexus", ".hdf5": "nexus", ".root": "root", ".spe": "spe"}
 
 _MAX_BINS        = 2**24 # The table is dense, and is held in memory several times over.
-_MAX_SERIES_BINS = 2**30 # Of all frames together. Each is compressed, even if it is 0.
+_MAX_SERIES_BINS = 2**30 # Bins of all frames together. Every bin has to be compressed, even if its count is 0.
 _MERGED_AT       = 2**20 # Counters that may wait to be added to a sum.
 
 

@@ -74,7 +74,7 @@ class SnapshotInfo:
     axes: tuple[Axis, ...] = ()
 
     def __post_init__(self) -> None:
-        check_axes(self.axes, self.key_width) # Or it could be saved to a file that does not open.
+        check_axes(self.axes, self.key_width) # Axes that do not fit would be saved, and the file would not load.
         object.__setattr__(self, "axes", tuple(self.axes))
 
     @property

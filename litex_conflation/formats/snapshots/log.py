@@ -86,7 +86,8 @@ class SnapshotLog:
         # The file, or the core, is of release 0.1. All that can be asked is whether the numbers fit.
         if not is_last or (old.run if old else file.run) != new.info.run:
             return False
-        if old and new.info.time < old.time and new.info.serial <= old.serial: # This reader has been slow.
+        # `new` was taken before the file's snapshot, and its reader has only been slow to save it.
+        if old and new.info.time < old.time and new.info.serial <= old.serial:
             return True
         if file.number > self._number(new.info):
             return False

@@ -120,7 +120,8 @@ class LogFolder:
         """A reader may die between any two steps here, and the next one can still tell what each file holds."""
         info, note = histogram.info, _note(file, histogram)
         assert info is not None
-        # The note goes first. If this reader dies then, the note's name does not fit the total of any older file.
+        # Save the note before the CSV, so that the CSV is never without one. A note's name includes its CSV's total. So
+        # if this reader dies in between, an older CSV with other counts is not paired with the new note.
         if has_note := file.path.suffix.lower() == ".csv":
             no_counts = dataclasses.replace(info, min_count=2**64 - 1)
             Histogram([], [], info=no_counts).save(note)

@@ -16,7 +16,7 @@ _ERROR_CELL = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _COMMENT    = re.compile(r'"[^"]*"|(?<=[\s\d"])(#|//)')
 
 PADDING       = "\",;| \t"         # A row with nothing but these characters is empty.
-COMMENT_MARKS = ("#", "//", "```") # The last is Markdown's, around text that was copied from a page.
+COMMENT_MARKS = ("#", "//", "```") # The last is Markdown's, around text copied from a web page.
 
 # Cells --------------------------------------------------------------------------------------------
 

@@ -104,7 +104,8 @@ class _Search:
             return any(numeric[:1]) and (is_delimited or numeric.count(False) < 2) # "2024 run of May" is a title.
         if self._key not in range(len(cells)):
             return bool(cells) and all(numeric)
-        # So are "Run 12" above rows of three numbers, and "time,adc" above hexadecimal keys.
+        # Other titles that seem to have a key: "Run 12" above rows of three numbers, and the header "time,adc" above
+        # hexadecimal keys.
         has_word = any(not numeric[i] and cells[i][:1].isalpha() for i in self._number_columns if i < len(cells))
         is_title = has_word and (len(cells) not in self._row_widths or not re.search(r"\d", text))
         return numeric[self._key or 0] and not is_title

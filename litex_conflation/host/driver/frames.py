@@ -22,8 +22,9 @@ from litex_conflation.protocol import FrameMode, State
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FrameStatus:
-    """`length` is in clocks or in events, by the `mode`. `full` says that a frame is waiting for room in the ring.
+    """The state of a tracker's frames, and of their ring.
 
+    `length` is in clocks or in events, by the `mode`. `full` says that a frame is waiting for room in the ring.
     A frame can have no fewer events than `least_events`, those that the sink takes at once.
     """
     running:      bool
@@ -36,7 +37,11 @@ class FrameStatus:
 
 
 class _Look(NamedTuple):
-    """The registers that a reader follows. `running` is read before `head`, which is therefore final without it."""
+    """One reading of the registers that a reader of frames follows.
+
+    `running` is read before `head`. So if `running` is false, the last frame was already in the ring when `head` was
+    read, and a reader that stops at `head` misses none.
+    """
     boot_id: int
     run:     int
     serial:  int
@@ -51,7 +56,9 @@ class _Look(NamedTuple):
 
 
 class Frames:
-    """It comes from `TrackerDriver.frames`. Frames go on without a reader, and wait for one in the core's ring.
+    """Starts, stops and reads a tracker's frames. Get it from `TrackerDriver.frames`.
+
+    Frames go on without a reader, and wait for one in the core's ring.
 
         tracker.frames.start(clocks=125_000)
         for frame in tracker.frames:
@@ -125,8 +132,8 @@ class Frames:
         A frame leaves the ring when the next is asked for, so save it first. If the loop is left early, or its
         process dies, the next reader gets that frame again.
 
-        The frames are stopped once a preset has closed the gate, or `until` is true. That is called between
-        frames, and while none is there. A reader that starts later takes over, and this one gets a `BusyError`.
+        The frames are stopped once a preset has closed the gate, or `until` is true. `until` is called between
+        frames, and while waiting for one. A reader that starts later takes over, and this one gets a `BusyError`.
         """
         core = self._core
         core.store(frame_reader=(token := new_token()))
@@ -167,9 +174,11 @@ class Frames:
                 "`litex_conflation init` starts them again")
 
     def _follow(self, boot_id: int, token: int, freed: int | None) -> _Look:
-        """Look at the core, for a reader that has last asked it to free all before the position `freed`.
+        """As `_look`, but raise if the core was reset or another reader has taken over.
 
-        The tail may be further on, if the reader before this one has saved some more frames before it noticed.
+        `freed` is the position that this reader last wrote to `ring_free`. If the tail has not reached it, the write
+        was lost, and is repeated. The tail may also lie beyond it, if the previous reader freed some more frames before
+        it noticed that it had been replaced.
         """
         for _ in range(ATTEMPTS):
             look = self._look()

@@ -12,12 +12,12 @@ from litex_conflation.host.errors import CoreError
 
 _PRESETS        = tuple(f"preset_{name}" for name in protocol.PRESETS)
 _SWITCH_TIMEOUT = 5.0
-_SWITCH_CLOCKS  = 1000 # Far more event clocks than the switch takes to cross to them, and back.
+_SWITCH_CLOCKS  = 1000 # Far more event clocks than `gate_switch` needs to reach that clock and be reported back.
 
 
 @dataclass(frozen=True, kw_only=True)
 class GateStatus:
-    """The register `gate_switch`, the fields of `gate_status`, and the presets. One that is 0 sets no limit.
+    """The register `gate_switch`, the fields of `gate_status`, and the presets. A preset of 0 sets no limit.
 
     With `switch` set, the gate is not `switched_on` for as long as the design holds `gate_enable` low.
     """
@@ -36,7 +36,7 @@ class GateStatus:
 
 
 class Gate:
-    """It comes from `TrackerDriver.gate`. While it is closed, the core takes events and discards them."""
+    """A tracker's gate, from `TrackerDriver.gate`. While it is closed, the core takes events and discards them."""
     def __init__(self, core: Core) -> None:
         if not core.config.has_gate:
             raise UsageError(f"'{core.name}' has no gate; build it with --with-gate, or add_tracker(with_gate=True)")
@@ -51,7 +51,7 @@ class Gate:
             events      = values["preset_events"])
 
     def open(self, *, real_clocks: int = 0, live_clocks: int = 0, events: int = 0) -> None:
-        """Open it until the first of these presets is reached, counted from now. 0 sets no limit.
+        """Open the gate until the first of these presets is reached, counted from now. 0 sets no limit.
 
         A gate that was open is closed for a moment first, because it takes its presets as it is switched on.
         If the design holds `gate_enable` low, the gate opens when that rises.

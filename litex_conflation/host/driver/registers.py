@@ -61,7 +61,7 @@ class Poll(Control):
 
     @property
     def numbers(self) -> tuple[int, ...]:
-        """What describes a held snapshot, and stands still for as long."""
+        """The registers that describe a held snapshot. They do not change while it is held."""
         return (self.boot_id, self.run, self.interval, self.serial, self.snapshot_start, self.snapshot_events,
             self.snapshot_dropped)
 

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A held snapshot, and its read-out page by page."""
+"""A held snapshot, and its read-out. Each scan fills the core's page, a buffer of keys and counts, with one part."""
 
 from __future__ import annotations
 
@@ -26,9 +26,15 @@ from litex_conflation.host.links.udp import UDPBus
 from litex_conflation.protocol import Command, State
 
 # Over UDP, a range is dense if this share of its keys have a count. It is then read without waiting for the scans.
-_DENSE_SHARE   = 0.5
-_DENSE_WORDS   = 950 # What is read of each plane of a dense page. With a poll, that fits in four bursts.
-_DENSE_ENTRIES = 890 # What such a page should hold. The rest is room for chance.
+_DENSE_SHARE = 0.5
+
+# The words that are read of each plane, before it is known how many entries the page has. One such plane and a poll
+# fit in four bursts.
+_DENSE_WORDS = 950
+
+# A dense range is chosen so that about this many of its keys have a count. If chance gives it more than `_DENSE_WORDS`,
+# it has to be scanned again.
+_DENSE_ENTRIES = 890
 
 
 class Snapshot:
@@ -140,9 +146,10 @@ class Snapshot:
     def _dense_page(self, scan: tuple[int, int, int]) -> tuple[np.ndarray, np.ndarray, bool] | None:
         """Scan a range that should fit in the page, and read the page without waiting for the scan to end.
 
-        The scan is normally ahead of the link. One poll, in the page's last datagram, then shows by the checksum
-        that the words were final and complete. Returns what `_page` does, or None if they were not, or if the
-        link or the core cannot do this. A core with a short page can have more.
+        The scan is normally ahead of the link. One poll, in the same datagram as the last words, then shows by the
+        checksum that the words were final and complete. Returns what `_page` does, or None if they were not, or if the
+        link or the core cannot do this. In a core that was built with fewer `page_entries`, the range may not fit,
+        and the result then says that there is more.
         """
         core = self._core
         if not (isinstance(core.bus, UDPBus) and core.has_version_1_1):

@@ -61,7 +61,7 @@ class TrackerDriver:
 
     @property
     def frames(self) -> Frames:
-        """The frames, likewise."""
+        """The frames, or a `UsageError` if the core has none."""
         return Frames(self._core, self._with_axes)
 
     def status(self) -> Status:
@@ -124,7 +124,10 @@ class TrackerDriver:
         return dataclasses.replace(info, axes=self._axis_reader.as_applied(self.axes, info))
 
     def _cuts_frames(self) -> bool:
-        """Ask the framer itself. It owns no snapshot between two frames, or while it waits for the event clock."""
+        """Whether frames are running, by `frame_status`.
+
+        `owner` would not tell: the framer owns no snapshot between two frames, or while it waits for the event clock.
+        """
         return self.config.has_frames and self.frames.status().running
 
     def _end_frames(self, take_over: TakeOver) -> None:
@@ -184,7 +187,8 @@ class TrackerDriver:
                 limit=limit)
             if poll.owner != token and (attempt or (poll := core.confirm(poll)).owner != token):
                 break
-            # If the link has repeated a TAKE, this token can own a later snapshot, which nobody has saved.
+            # Clear only the very snapshot that the caller has read. If the link has repeated a TAKE, this token can own
+            # a later snapshot, and a CLEAR of that would remove counts that nobody has saved.
             is_saved = clearing and poll.state == State.HELD and (
                 (poll.boot_id, poll.run, poll.serial) == (clearing.boot_id, clearing.run, clearing.serial))
             command  = Command.CLEAR if is_saved else Command.RELEASE

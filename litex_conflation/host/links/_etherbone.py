@@ -19,7 +19,7 @@ from litex_conflation.host.errors import LinkError
 _HEADER = bytes.fromhex("4e6f1044 00000000 000f")
 _RECORD = struct.Struct(f">{len(_HEADER)}sBBI") # Then the counts of writes and of reads, and a base address.
 
-# Seconds to wait before a request is sent again. The wait doubles each time, but not beyond the second figure.
+# Seconds to wait before a request is sent again. The wait doubles each time, but not beyond `_MOST_PATIENCE`.
 _LEAST_PATIENCE = 0.02
 _MOST_PATIENCE  = 0.5
 

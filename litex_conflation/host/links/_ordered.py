@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from litex_conflation.host.links._etherbone import EtherboneSocket
 
-_MOST_UNCONFIRMED = 8 # Writes on their way. All that follow a lost one must be sent again.
+_MOST_UNCONFIRMED = 8 # The most writes on their way at once. If one is lost, all that follow it must be sent again.
 
 
 class _Write(NamedTuple):
@@ -47,15 +47,16 @@ class OrderedWrites:
         self._link.write(self._base, write)
 
     def read_after(self, addresses: Sequence[int], deadline: float) -> list[int]:
-        """Read these once every write is done. The same request reads `latest` first, which proves it."""
+        """Read these once every write is done. The same request reads `latest` first, to confirm the writes."""
         while True:
             done, *words = self._link.read([self._latest, *addresses], deadline)
             tickets      = [write.ticket for write in self.unconfirmed]
             if done in tickets:
                 del self.unconfirmed[:tickets.index(done) + 1]
             elif done != self._done:
-                # Another host has written, or the FPGA was loaded again. Go on from that ticket. If the other host
-                # came right after this one, these writes are done twice in a row, which the core's commands bear.
+                # The ticket is none of ours: another host has written, or the FPGA was loaded again. Go on from that
+                # ticket. If the other host came right after this one, our writes have been done already, and are now
+                # done a second time. The core's commands tolerate being repeated like that.
                 self.unconfirmed[0] = self.unconfirmed[0]._replace(previous=done)
             self._done = done
             if not self.unconfirmed:

@@ -6,7 +6,7 @@
 _BUDGET  = 0.09  # Seconds. The bridge gives a command up 100 ms after its first byte, and litex_server then hangs.
 _JITTER  = 0.016 # By which a USB serial adapter can delay one reply more than another.
 _HEADER  = 2     # The command itself takes about as long as this many words.
-_SAMPLES = 24    # Of so many round trips, the quickest has hardly waited for another client.
+_SAMPLES = 24    # Round trips that measure the fixed delay. The quickest will hardly have waited for another client.
 
 
 class BurstSizer:

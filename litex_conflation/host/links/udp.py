@@ -68,7 +68,10 @@ class UDPBus:
         return words
 
     def read_later(self, address: int, length: int) -> list[int]:
-        """A list that is filled before the next read or write. A read shares its datagrams with this one."""
+        """Put a read off, so that it can share datagrams with the next `read`.
+
+        Returns an empty list, which gets the words during the next `read` or `write`.
+        """
         words: list[int] = []
         self._postponed.append((_addresses(address, length), words))
         return words

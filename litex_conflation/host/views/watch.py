@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The live view: one round of reading, and the frame that shows it."""
+"""The live view: one round of reading, and the screen that shows it."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Watcher:
         self._best: list[tuple[int, int]] = []
         self._info: SnapshotInfo | None   = None
         self._note      = ""
-        self._saturated = False # In any interval so far. Otherwise a clear would hide the warning after one frame.
+        self._saturated = False # In any interval so far. Otherwise a clear would hide the warning after one round.
 
     def update(self) -> bool:
         """Read the core once. False if there was no snapshot to be had."""
