@@ -183,6 +183,7 @@ class LiteDRAMMemory(MemoryPort):
             ]
 
     def do_finalize(self) -> None:
+        """Called by Migen. Adds the logic that notices when another crossbar port wants a channel's bank."""
         # Other crossbar ports may be added after this module, so they are only all known when it is finalised.
         others = [master for master in self._masters if not any(master is port for port in self._ports)]
         for number, bank in enumerate(self._banks if others else []):

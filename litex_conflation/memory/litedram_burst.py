@@ -66,6 +66,7 @@ class LiteDRAMBurstMemory(MemoryPort):
         self._add_read_data()
 
     def do_finalize(self) -> None:
+        """Called by Migen. Adds the logic that notices when another crossbar port has to wait."""
         # Other crossbar ports may be added after this module, so they are only all known when it is finalised.
         others = [master for master in self._masters if not any(master is port for port in self._ports)]
         self.sync += self._contested.eq(Cat(0, *(other.cmd.valid & ~other.cmd.ready for other in others)) != 0)

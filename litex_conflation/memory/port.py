@@ -99,10 +99,12 @@ class MemoryPort(LiteXModule):
         self.error = Signal()
 
     def get_memories(self, sort: bool = False) -> list:
-        return [] # Otherwise LiteX would map a back end's RAMs into the CSR space.
+        """For LiteX: none, so that it maps none of a back end's RAMs into the CSR space."""
+        return []
 
     @property
     def word_width(self) -> int:
+        """Bits that one read or write moves: `cells` cells of `cell_width` bits."""
         return self.cells*self.cell_width
 
     @property

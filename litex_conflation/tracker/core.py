@@ -105,15 +105,19 @@ class Tracker(LiteXModule):
 
     @property
     def ev(self) -> object:
+        """The `EventManager` of the interrupts `ready`, `held`, `scanned` and `fault`."""
         return self.registers.ev
 
     def get_csrs(self, sort: bool = False) -> list:
+        """For LiteX: the tracker's CSRs, under their own names and without a prefix."""
         return self.registers.get_csrs(sort=sort)
 
     def get_constants(self, sort: bool = False) -> list[CSRConstant]:
+        """For LiteX: the constants that drivers need, such as `build_id` and the commands' numbers."""
         return self.registers.get_constants(sort=sort)
 
     def get_memories(self, sort: bool = False) -> list:
+        """For LiteX: none, so that it maps none of the tracker's RAMs into the CSR space."""
         return []
 
 

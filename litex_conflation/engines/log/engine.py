@@ -91,6 +91,7 @@ class LogEngine(TableEngine):
             self.sync += If(table.zeroing, count.eq(0)).Else(count.eq(count + increment))
 
     def make_plan(self, config: LogConfig, port: MemoryPort) -> Plan:
+        """The sizes of the engine's parts for this memory. A subclass can override it to choose others."""
         return make_plan(config, word_width=port.word_width, cells=port.cells)
 
 

@@ -62,6 +62,7 @@ class Plan:
 
     @property
     def ranges(self) -> int:
+        """The number of key ranges."""
         return 2**self.range_width
 
     @property
@@ -76,14 +77,17 @@ class Plan:
 
     @property
     def word_entries(self) -> int:
+        """Entries in a memory word."""
         return self.word_width//self.entry_width
 
     @property
     def chunk_entries(self) -> int:
+        """Entries in a full chunk."""
         return self.chunk_words*self.word_entries
 
     @property
     def page_words(self) -> int:
+        """Memory words in one page of the log."""
         return self.page_chunks*self.chunk_words
 
     @property

@@ -56,6 +56,7 @@ class EventOptions:
 
     @property
     def wanted(self) -> Wanted:
+        """What these options say about the file's columns, in the form that the readers of rows take."""
         keys: list[int | str] = [column for column, _ in self.packing]
         if not keys and (self.key_column is not None or self.key_regex is not None):
             keys = [1 if self.key_column is None else self.key_column]
@@ -72,6 +73,7 @@ class EventOptions:
 
     @property
     def offset(self) -> int:
+        """`key_offset` as a number, also if it was given as text or as an IP address."""
         value = find_value(str(self.key_offset).strip())
         if value is None or value >> VALUE_BITS:
             raise UsageError(f"--key-offset must be a whole number of up to {VALUE_BITS} bits, as in 4096 or 0x1000, "
@@ -102,6 +104,7 @@ class EventOptions:
 
     @property
     def pattern(self) -> re.Pattern[str] | None:
+        """`key_regex`, compiled. None if there is none."""
         if self.key_regex is None:
             return None
         try:

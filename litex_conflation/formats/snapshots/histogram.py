@@ -48,6 +48,7 @@ class Histogram:
 
     @classmethod
     def from_pages(cls, pages: Iterable[Page], *, info: SnapshotInfo | None = None) -> Histogram:
+        """Join pairs of arrays, keys and counts, such as `Snapshot.pages` yields. The keys must rise throughout."""
         keys, counts = zip((np.zeros(0, np.uint32), np.zeros(0, np.uint64)), *pages, strict=True)
         return cls(np.concatenate(keys), np.concatenate(counts), info=info)
 
@@ -62,6 +63,7 @@ class Histogram:
 
     @property
     def counts(self) -> CallableCounts:
+        """The count of each of `keys`, as a uint64 array. UHI can also call it, as `counts()`."""
         counts = self._counts.view(CallableCounts)
         # UHI's `counts()` is the number of events in each bin. Without weights that equals the variances,
         # and with weights both are unknown.
@@ -97,6 +99,7 @@ class Histogram:
         return f"<Histogram of {len(self):,} keys, total {self.total:,}>"
 
     def items(self) -> list[tuple[int, int]]:
+        """The counters that are not zero, as (key, count), by rising key."""
         return list(zip(self.keys.tolist(), self._counts.tolist(), strict=True))
 
     def top(self, count: int = 10) -> list[tuple[int, int]]:
@@ -143,9 +146,11 @@ class Histogram:
 
     @property
     def axes(self) -> tuple[KeyAxis]:
+        """For UHI: one axis, with a bin for each key of `key_range`. Calibrated axes are in `info.axes`."""
         return (KeyAxis(self.key_range),)
 
     def values(self) -> np.ndarray:
+        """For UHI: `to_numpy` as floats, which are exact only up to 2^53."""
         return self.to_numpy().astype(np.float64)
 
     def variances(self) -> np.ndarray | None:

@@ -79,6 +79,7 @@ class SnapshotInfo:
 
     @property
     def times(self) -> Times | None:
+        """The real, live and dead time in seconds. None if the core or the file has no clocks."""
         if not self.clock_frequency:
             return None
         real = self.end_clock - self.start_clock if self.real_clocks is None else self.real_clocks
@@ -86,6 +87,7 @@ class SnapshotInfo:
 
     @property
     def event_count(self) -> int:
+        """The number of events in the snapshot: `events - start`."""
         return self.events - self.start
 
     def followed_by(self, later: SnapshotInfo) -> SnapshotInfo:

@@ -31,6 +31,7 @@ class CSRMap:
 
     @classmethod
     def load(cls, path: FilePath) -> CSRMap:
+        """Read a csr.csv. Raises `UsageError` if it is malformed, lists no registers, or its CSRs are not 32-bit."""
         registers: dict[str, Register]  = {}
         constants: dict[str, int | str] = {}
         regions:   dict[str, int]       = {}
@@ -62,6 +63,7 @@ class CSRMap:
         return sorted(name for name in names if f"{name}_identity" in self.registers)
 
     def register(self, name: str) -> Register:
+        """The address and the number of words of the register with this full name, or a `UsageError`."""
         if name not in self.registers:
             close = difflib.get_close_matches(name, self.registers, n=1, cutoff=0.9)
             raise UsageError(f"{self.origin} has no register {name}" + (f", but has {close[0]}" if close else ""))
@@ -84,6 +86,7 @@ class CSRMap:
         return values
 
     def write(self, bus: Bus, name: str, value: int) -> None:
+        """Write a register. If it has several words, the most significant goes first."""
         address, size = self.register(name)
         check_range(name, value, 0, 2**(32*size) - 1)
         bus.write(address, [value >> 32*i & 0xffffffff for i in reversed(range(size))])

@@ -72,6 +72,7 @@ class Frames:
         self._with_axes = with_axes
 
     def status(self) -> FrameStatus:
+        """Read whether frames are running, what ends one, and how full the ring is."""
         look   = self._look()
         values = self._core.read_twice("frame_mode", "frame_length", "frame_least", "ring_words")
         return FrameStatus(

@@ -43,6 +43,7 @@ class Gate:
         self._core = core
 
     def status(self) -> GateStatus:
+        """Read the gate's state and its presets."""
         values = self._core.read_twice("gate_switch", *_PRESETS)
         return GateStatus(**self._flags(),
             switch      = bool(values["gate_switch"]),
@@ -64,6 +65,7 @@ class Gate:
         self._switch(True)
 
     def close(self) -> None:
+        """Switch the gate off, and return once the event clock has seen that. Later events are discarded."""
         self._switch(False)
 
     def wait(self) -> None:

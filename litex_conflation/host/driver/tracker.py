@@ -65,6 +65,7 @@ class TrackerDriver:
         return Frames(self._core, self._with_axes)
 
     def status(self) -> Status:
+        """Read the core's state, its flags and its running counts. This takes no snapshot."""
         return self._core.status()
 
     def init(self, *, take_over: bool = False) -> None:

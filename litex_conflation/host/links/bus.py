@@ -82,10 +82,12 @@ class RemoteBus:
         self.close()
 
     def close(self) -> None:
+        """Close the connection. Any later access raises `LinkError`."""
         self._failure = self._failure or f"the connection to {self._server} is closed"
         self._client.close()
 
     def read(self, address: int, length: int) -> list[int]:
+        """Read `length` consecutive words from the byte `address`, in as many bursts as the link needs."""
         # Send one request at a time. If this process died with two outstanding, the server would fail to
         # send the second reply while it holds its lock, and would never answer any client again.
         self._check_reach(address, length)
@@ -105,12 +107,14 @@ class RemoteBus:
         return words
 
     def write(self, address: int, words: Sequence[int]) -> None:
+        """Write consecutive words from the byte `address`. It does not wait for them to arrive."""
         self._check_reach(address, len(words))
         for offset in range(0, len(words), MAX_BURST): # litex_server cuts them shorter for a serial link.
             with self._access() as client:
                 client.write(address + 4*offset, [int(word) for word in words[offset:offset + MAX_BURST]])
 
     def pause(self, seconds: float) -> None:
+        """Sleep between two polls."""
         time.sleep(seconds)
 
     def _check_reach(self, address: int, length: int) -> None:

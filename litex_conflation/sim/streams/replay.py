@@ -36,6 +36,7 @@ class Replay:
 
     @property
     def sent(self) -> int:
+        """The events that the tracker's sink has taken since the replay started, including any that it dropped."""
         return self._csr_map.read(self._bus, "rig_sent")
 
     @property

@@ -90,6 +90,7 @@ def _drops_path(path: Path) -> Path:
 
 @contextlib.contextmanager
 def temporary_spool(chunks: Iterable[Chunk] = ()) -> Iterator[Spool]:
+    """A `Spool` of these chunks, in a temporary folder that is removed when the `with` block ends."""
     with tempfile.TemporaryDirectory(prefix="litex_conflation-") as folder:
         spool = Spool(Path(folder)/"events.bin")
         spool.fill(chunks)
