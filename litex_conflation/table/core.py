@@ -49,7 +49,7 @@ class Table(LiteXModule):
     scanner         The `Snapshot` that scans the master counts.
     scan_yields     Out: a scan is waiting for updates, which `updates_first` lets go ahead of it (see `Arbiter`),
                     or because the engine holds `scanner.pause` high. If the source cannot wait, the engine must use
-                                    one of these two means, or a scan can make it drop events.
+                    one of these two means, or a scan can make it drop events.
     ready           Out: the memory can be used.
     corrupt         Out: a pulse when the memory has returned a counter that cannot have been written.
     error           Out: `corrupt`, or the port has reported a failed access.
