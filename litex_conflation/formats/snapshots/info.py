@@ -74,11 +74,12 @@ class SnapshotInfo:
     axes: tuple[Axis, ...] = ()
 
     def __post_init__(self) -> None:
-        check_axes(self.axes, self.key_width) # Or it could be saved to a file that does not open.
+        check_axes(self.axes, self.key_width) # Axes that do not fit would be saved, and the file would not load.
         object.__setattr__(self, "axes", tuple(self.axes))
 
     @property
     def times(self) -> Times | None:
+        """The real, live and dead time in seconds. None if the core or the file has no clocks."""
         if not self.clock_frequency:
             return None
         real = self.end_clock - self.start_clock if self.real_clocks is None else self.real_clocks
@@ -86,6 +87,7 @@ class SnapshotInfo:
 
     @property
     def event_count(self) -> int:
+        """The number of events in the snapshot: `events - start`."""
         return self.events - self.start
 
     def followed_by(self, later: SnapshotInfo) -> SnapshotInfo:
