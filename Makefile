@@ -8,6 +8,12 @@ PYTEST := $(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile
 # Event files for `make bench`, beside the four patterns. By default, those in $LITEX_CONFLATION_DATA/traces.
 TRACES ?=
 
+# pip would compile every file of every package, on one core. That takes as long as all the rest of the install.
+SELDOM_IMPORTED := site-packages/(.*/tests?/|scipy|pandas|numba|mypy|black|pip|setuptools|pythondata_)
+
+# The tests start hundreds of Pythons, which must not each compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup system demo lint test test-full bench bench-long bench-sizes bench-frames lock clean
 
 setup: .venv/.installed
@@ -17,7 +23,9 @@ system:
 
 .venv/.installed: setup.py requirements-lock.txt | system
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -c requirements-lock.txt -e '.[boards,examples,export,test]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c requirements-lock.txt \
+		-e '.[boards,examples,export,test]'
+	-@$(BIN)/python -m compileall -qq -j 0 -x '$(SELDOM_IMPORTED)' .venv/lib
 	@touch $@
 
 demo: setup

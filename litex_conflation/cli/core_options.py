@@ -68,7 +68,7 @@ def _add_group(parser: argparse.ArgumentParser, title: str) -> argparse._Argumen
 def _add_flag(group: argparse._ArgumentGroup, option: Option, *, owner: str = "") -> None:
     how: dict[str, Any]
     if option.is_switch:
-        how = {"action": "store_false" if option.default else "store_true"}
+        how = {"action": "store_false", "default": argparse.SUPPRESS} if option.default else {"action": "store_true"}
     elif isinstance(option.values, tuple):
         how = {"type": type(option.values[0]), "choices": option.values}
     elif option.parse:
@@ -78,7 +78,7 @@ def _add_flag(group: argparse._ArgumentGroup, option: Option, *, owner: str = ""
     else:
         how = {"type": int, "metavar": option.metavar or "N"}
 
-    text = f"Turns this off: {option.help}" if option.default is True else option.help
+    text = (option.if_off or f"Turn {option.name} off.") if option.default is True else option.help
     if owner:
         text = f"{owner.capitalize()} engine: {text}"
     with contextlib.suppress(argparse.ArgumentError): # See `_add_group`.

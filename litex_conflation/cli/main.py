@@ -20,6 +20,7 @@ _BUILDERS = ("sim", "bench", "resources", "gen") # Each is one command. For thei
 
 
 class Parser(argparse.ArgumentParser):
+    """Raises a `UsageError` for a bad command line, so that `guarded` reports it in one line."""
     _commands: Sequence[str] = ()
 
     def error(self, message: str) -> NoReturn:
@@ -53,6 +54,7 @@ def guarded(job: Callable[[], int | None]) -> int:
 
 
 def make_parser() -> Parser:
+    """The parser of `litex_conflation`, with every command."""
     return _parser_with(_GROUPS)
 
 
@@ -76,6 +78,7 @@ def _parser_with(groups: Sequence[str]) -> Parser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run `litex_conflation` with these arguments, or with those of the process, and return its exit status."""
     def job() -> int | None:
         words       = sys.argv[1:] if argv is None else list(argv)
         args, extra = (parser := _parser_for(words)).parse_known_args(words)

@@ -91,17 +91,18 @@ class Config:
 class TrackerOptions:
     """The options that hold whatever the engine. `add_tracker`, the commands and `gen`'s YAML all have them."""
     # These four are also the last positional arguments of `System`.
-    with_backpressure: bool = option(True,
-        "The source can wait. If it cannot, events that find no room count as dropped.")
+    with_backpressure: bool = option(True, "The source can wait for the core.",
+        if_off="The source cannot wait: events that find no room count as dropped.")
     with_gate: bool = option(False, "Add a gate, with presets of real time, live time and events.")
     with_frames: bool = option(False, "Add frames that the gateware cuts, and a gate.")
     ring_size: int | None = option(None, "Room for the frames that wait for their reader, a power of two (enough for "
         "any one frame).", values=range(1, 2**32 + 1), is_size=True)
 
     _: KW_ONLY
-    auto_init: bool = option(True, "Start counting as soon as the memory is ready, without an INIT command.")
-    with_statistics: bool = option(True,
-        "Count `merged`, `stalls`, `reads` and `writes`. Without that logic, these registers read 0.")
+    auto_init: bool = option(True, "Start counting as soon as the memory is ready, without an INIT command.",
+        if_off="Start counting only after an INIT command.")
+    with_statistics: bool = option(True, "Count `merged`, `stalls`, `reads` and `writes`.",
+        if_off="Save the logic of the registers merged, stalls, reads and writes, which then read 0.")
 
     def __post_init__(self) -> None:
         if self.ring_size is not None and not self.with_frames:

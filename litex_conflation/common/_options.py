@@ -17,6 +17,7 @@ class Option:
     name:    str = ""
     default: Any
     help:    str
+    if_off:  str | None
     values:  range | tuple | None
     parse:   Callable[[Any], Any] | None
     is_size: bool
@@ -47,7 +48,7 @@ class Option:
 
 
 def option(default: Any, help: str, *, values: range | tuple | None = None, parse: Callable[[Any], Any] | None = None,
-    is_size: bool = False, metavar: str | None = None, title: str | None = None) -> Any:
+    is_size: bool = False, metavar: str | None = None, title: str | None = None, if_off: str | None = None) -> Any:
     """Declare a field of a `Config` as an option. It then has a flag, a key in `gen`'s YAML, help and a check.
 
         burst: int = option(4, "Updates that go to the memory together ({default}).", values=range(1, 17))
@@ -60,9 +61,10 @@ def option(default: Any, help: str, *, values: range | tuple | None = None, pars
     is_size  It is a number of bytes, and may be written as 64M.
     metavar  What the help calls the value.
     title    What an error calls the option. By default, its name.
+    if_off   For a switch that is on by default: the help of the flag that turns it off.
     """
     declared = Option(default=default, help=help.replace("{default}", str(default)), values=values, parse=parse,
-        is_size=is_size, metavar=metavar, title=title)
+        is_size=is_size, metavar=metavar, title=title, if_off=if_off)
     return dataclasses.field(default=default, metadata={"option": declared})
 
 

@@ -7,7 +7,6 @@ import os
 import re
 import sys
 import time
-from pathlib import Path
 
 import pytest
 from litex.soc.integration.builder import Builder
@@ -17,6 +16,7 @@ from migen import Cat, Signal
 from litex_conflation.common import ToolError
 from litex_conflation.toolchain.bitstream import LOG, RoutingError, TimingError, Trellis
 from test.helpers.boards import ULX3S, assert_firmware_in_gateware, assert_refused, csr_rows, project, run_target
+from test.helpers.processes import is_running
 
 platforms = pytest.importorskip("litex_boards.platforms.radiona_ulx3s")
 targets   = pytest.importorskip("litex_boards.targets.radiona_ulx3s")
@@ -137,13 +137,6 @@ def build_with_fakes(tmp_path, monkeypatch):
         monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
         build_adders(tmp_path, adders=1, seed=min(runs), **options)
     return build
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/cmdline").read_bytes() != b"" # A process that has ended has no command line.
-    except OSError:
-        return False
 
 
 def calls(folder):

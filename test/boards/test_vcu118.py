@@ -32,9 +32,7 @@ from test.helpers.boards import (
     text,
 )
 from test.helpers.netlists import assert_busy_nets_may_be_replicated, assert_default_cascades
-from test.helpers.paths import DATA, SHARED
-
-PINS = SHARED/"vcu118_rldram3_pins.csv"
+from test.helpers.paths import DATA, outside
 
 both_memories = pytest.mark.parametrize("memory", VCU118_FLAGS)
 
@@ -62,7 +60,6 @@ def test_console_and_host_have_a_link_each(memory):
 
 # Pins ---------------------------------------------------------------------------------------------
 
-@pytest.mark.skipif(not PINS.exists(), reason="the VCU118's pin list is not in ../shared")
 def test_controller_reaches_the_pins_of_the_master_constraints():
     netlist     = netlist_of("rldram3")
     located     = properties("rldram3", "LOC")
@@ -71,7 +68,7 @@ def test_controller_reaches_the_pins_of_the_master_constraints():
     controller, = (cell["connections"] for cell in netlist.cells.values() if cell["type"] == "rld3_0")
     wired       = {re.sub("^c0_(rld3_)?", "", port) + (f"[{n}]" if len(nets) > 1 else ""): pin_of_net[net]
         for port, nets in controller.items() for n, net in enumerate(nets) if net in pin_of_net}
-    with PINS.open() as file:
+    with outside("vcu118_rldram3_pins.csv").open() as file:
         assert wired == {row["signal"]: row["pin"] for row in csv.DictReader(file) if row["signal"] != "a[20]"}
 
 

@@ -14,7 +14,7 @@ from litex_conflation.sim import PATTERNS
 from litex_conflation.sim.job import checked_pages
 from litex_conflation.sim.streams.patterns import make_pattern
 from test.helpers.commands import command
-from test.helpers.paths import TRACES
+from test.helpers.paths import outside
 
 SMALL = ["--key-width", "12", "--schedule", "0-6", "--memory", "onchip"]
 
@@ -100,11 +100,10 @@ def test_patterns_keep_to_the_keys(pattern, key_width):
 @pytest.mark.full
 @pytest.mark.parametrize("name", ["web_requests.txt", "book_words.txt", "flow_bytes.csv"])
 def test_real_traces_on_rldram3(tmp_path, name):
-    if not TRACES.exists():
-        pytest.skip("the sample traces are not beside the checkout")
-    rows = np.loadtxt(TRACES/name, int, delimiter=",", skiprows=int(name.endswith(".csv")), ndmin=2)
+    path = outside(f"traces/{name}")
+    rows = np.loadtxt(path, int, delimiter=",", skiprows=int(name.endswith(".csv")), ndmin=2)
     check_run(tmp_path, rows[:, 0], rows[:, 1] if rows.shape[1] > 1 else None, [2000, len(rows)//2],
-        "--events", TRACES/name, "--memory", "rldram3", "--event-clk-freq", "375e6")
+        "--events", path, "--memory", "rldram3", "--event-clk-freq", "375e6")
 
 
 @pytest.mark.full

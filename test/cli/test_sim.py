@@ -20,7 +20,7 @@ from litex_conflation.sim.soc import TrackerSoC
 from litex_conflation.sim.soc.build import build_soc
 from litex_conflation.sim.soc.flags import Flags
 from test.helpers.commands import SIM
-from test.helpers.paths import TRACES
+from test.helpers.paths import outside
 from test.helpers.soc import SOC_OPTIONS, SOC_SYSTEM
 
 
@@ -48,9 +48,7 @@ def check_results(folder, events, asked):
 
 
 def load_trace(name):
-    if not (TRACES/name).exists():
-        pytest.skip("the sample traces in ../shared are absent")
-    lines = [line for line in (TRACES/name).read_text().splitlines() if line[:1].isdigit()]
+    lines = [line for line in outside(f"traces/{name}").read_text().splitlines() if line[:1].isdigit()]
     return np.loadtxt(lines, dtype=np.int64, delimiter=",")
 
 # Counting -----------------------------------------------------------------------------------------
@@ -90,8 +88,8 @@ def test_other_firmware_needs_no_other_simulator(soc_build, tmp_path):
 @pytest.mark.full # In `make test`, the demo runs the same SoC.
 def test_the_papers_queue_on_ddr4_counts_a_real_trace(tmp_path):
     events = load_trace("web_requests.txt")
-    sim("--events", TRACES/"web_requests.txt", "--queue", "dsp48e2", "--schedule", "0-6-250", "--memory", "ddr4",
-        "--snapshot-at", 30000, "--output", "h.csv", "--report", "r.json", cwd=tmp_path)
+    sim("--events", outside("traces/web_requests.txt"), "--queue", "dsp48e2", "--schedule", "0-6-250",
+        "--memory", "ddr4", "--snapshot-at", 30000, "--output", "h.csv", "--report", "r.json", cwd=tmp_path)
     check_results(tmp_path, events, [30000])
 
 
@@ -105,7 +103,7 @@ def test_the_papers_queue_on_ddr4_counts_a_real_trace(tmp_path):
 ])
 def test_other_systems(trace, options, tmp_path):
     events = load_trace(trace)
-    sim("--events", TRACES/trace, *options.split(), "--snapshot-at", 1000, "--snapshot-at", 4000,
+    sim("--events", outside(f"traces/{trace}"), *options.split(), "--snapshot-at", 1000, "--snapshot-at", 4000,
         "--output", "h.csv", "--report", "r.json", cwd=tmp_path)
     check_results(tmp_path, events, [1000, 4000])
 

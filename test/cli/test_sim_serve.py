@@ -21,6 +21,7 @@ from litex_conflation.host import Histogram, LinkError, connect
 from litex_conflation.sim.streams.replay import Replay
 from test.helpers.commands import SIM, command
 from test.helpers.manual import HOST_COMMANDS, commands
+from test.helpers.processes import is_running, open_files
 from test.helpers.soc import SOC_OPTIONS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="inspects processes through /proc")
@@ -35,15 +36,9 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
-def is_running(pid):
-    with contextlib.suppress(FileNotFoundError, ProcessLookupError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    return False
-
-
 def network_sockets(pid):
     """The protocol and local address of each of a process's Internet sockets."""
-    files = {os.readlink(fd) for fd in Path(f"/proc/{pid}/fd").iterdir()}
+    files = open_files(pid)
     return [
         (table.name, row[1])
         for table in Path(f"/proc/{pid}/net").iterdir() if re.fullmatch("(tcp|udp)6?", table.name)

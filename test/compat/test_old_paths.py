@@ -19,6 +19,7 @@ from migen import run_simulation
 from litex_conflation._compat.moved import MOVED
 from litex_conflation.common import Config
 from litex_conflation.engines.conflation.guard import WindowGuard
+from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import Histogram, driver
 from litex_conflation.host.links import bus
 from litex_conflation.memory.onchip import OnChipMemory
@@ -26,6 +27,7 @@ from litex_conflation.tracker import Tracker
 from test.helpers.commands import python
 from test.helpers.manual import code_blocks
 from test.helpers.paths import DATA, ROOT
+from test.helpers.releases import files_of
 
 CONFIG = Config(key_width=4, schedule="0-2")
 
@@ -48,6 +50,8 @@ def test_a_package_has_its_old_modules_as_attributes():
     ("tools",       ["require", "cached", "step"]), # Split in three.
     ("memory.port", ["MemoryPort", "cell_width"]),  # Still there, but has lost a name.
     ("host.views",  ["metric", "top_table"]),       # Has become a package.
+    ("common",      ["Config", "LogConfig"]),       # Has an `__all__`, without a name that it has lost.
+    ("area.parts",  ["label"]),                     # Its package is gone.
 ])
 def test_star_imports(module, names):
     exec(f"from litex_conflation.{module} import *", imported := {})
@@ -65,6 +69,16 @@ def test_a_pickle_from_the_release_loads():
     """data/histogram_v1.pickle holds `(h, h.counts, h.axes)` for `h = Histogram([1, 4], [7, 2])`."""
     histogram, counts, (axis,) = pickle.loads((DATA/"histogram_v1.pickle").read_bytes())
     assert (histogram.items(), counts.tolist(), len(axis)) == ([(1, 7), (4, 2)], [7, 2], 5)
+
+
+def test_a_pickled_config_and_its_region_load():
+    code = """
+import pickle
+from litex_conflation.common import LogConfig
+assert LogConfig.__module__ == "litex_conflation.common"
+print(pickle.dumps((LogConfig(), LogConfig().region)).hex())"""
+    config, region = pickle.loads(bytes.fromhex(python("-c", code, cwd=files_of("0.2")).stdout))
+    assert config == LogConfig() and region == config.region
 
 
 def test_an_old_module_runs_as_a_program():
@@ -103,6 +117,11 @@ def test_patching_a_module_that_became_a_package_reaches_its_functions():
     with mock.patch("litex_conflation.host.driver.open_bus", "fake"):
         assert driver.open_bus == driver.tracker.open_bus == "fake"
     assert callable(driver.open_bus) and driver.open_bus is driver.tracker.open_bus
+
+
+def test_a_hosts_command_loads_no_gateware():
+    code = "from litex_conflation.cli.main import main, sys; main(['plot', 'no.npz']); print('migen' in sys.modules)"
+    assert output_of(code) == "False\n"
 
 
 def test_an_old_path_of_the_host_loads_no_gateware():

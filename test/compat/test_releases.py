@@ -1,9 +1,11 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The last release's own programs, taken from git, against today's package and today's core."""
+"""Each release's own programs and files, against today's package and today's core."""
 
+import argparse
 import dataclasses
+import json
 import re
 import subprocess
 import sys
@@ -11,42 +13,31 @@ import sys
 import numpy as np
 import pytest
 
+from litex_conflation.cli.core_options import add_core_options, core_arguments
+from litex_conflation.cli.main import main
+from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import Config
+from litex_conflation.engines.log import LogConfig
+from litex_conflation.gen.settings import load_settings
 from litex_conflation.host import CSRMap, Histogram
 from litex_conflation.sim.system import System
-from litex_conflation.toolchain import cache
 from test.helpers.bench import open_bench
 from test.helpers.boards import ULX3S, VCU118, VCU118_FLAGS, assert_firmware_in_gateware, project
 from test.helpers.captures import frame, write_pcap
 from test.helpers.commands import command, python
 from test.helpers.manual import run_example
-from test.helpers.paths import ROOT
+from test.helpers.releases import RELEASED_COMMAND, RELEASES, files_of
 from test.helpers.soc import SOC_OPTIONS, replay
 
-RELEASE = "caa3fc5"
-KEYS    = np.arange(5000)**2 % 4093
-COUNTS  = np.bincount(KEYS, minlength=4096)
+full = pytest.mark.full
 
-# The `litex_conflation` command, from the package in the folder that the first argument names.
-RELEASED_COMMAND = """
-import sys
-sys.path.insert(0, folder := sys.argv.pop(1))
-from litex_conflation.cli import main
-assert main.__file__.startswith(folder)
-sys.exit(main.main())
-"""
+KEYS   = np.arange(5000)**2 % 4093
+COUNTS = np.bincount(KEYS, minlength=4096)
 
 
-@pytest.fixture
-def release():
-    """A folder with the release's files."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this checkout's history does not have {RELEASE}")
-
-    def unpack(folder):
-        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-    return cache.cached("release", RELEASE, unpack)
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return files_of(request.param)
 
 
 def run(*words, cwd):
@@ -90,6 +81,32 @@ def test_todays_host_tool_reads_its_core(release, tmp_path):
             sim.terminate()
     assert np.array_equal(Histogram.load(tmp_path/"h.npz"), COUNTS)
 
+
+@full
+def test_a_folder_of_its_frames_opens(tmp_path):
+    np.savetxt(tmp_path/"keys.txt", KEYS, "%d")
+    run("-c", RELEASED_COMMAND, files_of("0.2"), "bench", *SOC_OPTIONS, "--events", "keys.txt", "--frame-events", 2000,
+        "--frames", "frames", cwd=tmp_path)
+    frames = [Histogram.load(file) for file in sorted((tmp_path/"frames").glob("*.npz"))]
+    assert len(frames) == 3 and np.array_equal(sum(map(np.asarray, frames)), COUNTS)
+    assert main(["export", str(tmp_path/"frames"), "--output", str(tmp_path/"run.nxs")]) == 0
+
+
+def test_its_samples_for_gen_mean_the_same(release, tmp_path):
+    samples = sorted(release.glob("examples/gen/*.yml"))
+    theirs  = run("-c", """
+import dataclasses, json, sys
+sys.path.insert(0, sys.argv[1])
+from litex_conflation.gen.settings import load_settings
+print(json.dumps([dataclasses.asdict(load_settings(path)) for path in sys.argv[2:]]))
+""", release, *samples, cwd=tmp_path)
+    assert len(samples) >= 4
+    for sample, then in zip(samples, json.loads(theirs), strict=True):
+        now = json.loads(json.dumps(dataclasses.asdict(load_settings(sample))))
+        if release == files_of("0.1") and then["memory"] == "onchip": # Its default schedule has been shorter since 0.2.
+            then["config"]["schedule"] = {"gaps": [0, 5]}
+        assert then.pop("config").items() <= now["config"].items() and then.items() <= now.items()
+
 # Its gateware, as a user's own copy ---------------------------------------------------------------
 
 @dataclasses.dataclass(frozen=True)
@@ -98,12 +115,17 @@ class CopiedEngineSystem(System):
 
     @property
     def engine_class(self):
-        return run_example(self.source)["ConflationEngine"]
+        return run_example(self.source)[super().engine_class.__name__]
 
 
-def test_a_copy_of_its_engine_counts_in_todays_tracker(release):
-    source = (release/"litex_conflation"/"tracker"/"engine.py").read_text(encoding="utf-8")
-    with open_bench(CopiedEngineSystem(Config(key_width=12, schedule="0-6"), "onchip", source=source)) as bench:
+@pytest.mark.parametrize("version, file, config, memory", [
+    ("0.1", "tracker/engine.py", Config(key_width=12, schedule="0-6"), "onchip"),
+    pytest.param("0.2", "engines/conflation/engine.py", Config(key_width=12, schedule="0-6"), "onchip", marks=full),
+    pytest.param("0.2", "engines/log/engine.py",        LogConfig(key_width=12),              "ideal",  marks=full),
+], ids=["0.1", "0.2", "0.2-log"])
+def test_a_copy_of_its_engine_counts_in_todays_tracker(version, file, config, memory):
+    source = (files_of(version)/"litex_conflation"/file).read_text(encoding="utf-8")
+    with open_bench(CopiedEngineSystem(config, memory, source=source)) as bench:
         bench.restart()
         bench.play(KEYS)
         bench.run(1000)
@@ -113,9 +135,27 @@ def test_a_copy_of_its_engine_counts_in_todays_tracker(release):
 
 # Its scripts, unchanged, on today's package -------------------------------------------------------
 
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_scripts_own_flag_has_priority_over_a_newer_one(is_first):
+    parser = argparse.ArgumentParser()
+    steps  = [lambda: parser.add_argument("--sorters", dest="mine"), lambda: add_core_options(parser)]
+    for step in steps if is_first else steps[::-1]:
+        step()
+    args = parser.parse_args(["--sorters", "many", "--key-width", "9"])
+    assert args.mine == "many" and core_arguments(args) == {"key_width": 9}
+
+
+def test_so_has_a_targets():
+    board  = pytest.importorskip("litex_boards.platforms.radiona_ulx3s")
+    parser = TargetParser(platform=board.Platform, description="", queues=["fabric"], sys_clk_freq=1e8, baudrate=9600)
+    parser.add_target_argument("--no-backpressure", action="store_true")
+    args = parser.parse_args(["--no-backpressure"])
+    assert args.no_backpressure and not hasattr(args, "with_backpressure")
+
+
 def test_its_scripts_start(release, tmp_path):
     scripts = sorted([*release.glob("examples/*.py"), *release.glob("targets/*.py")])
-    assert len(scripts) == 6
+    assert len(scripts) >= 6
     for script in scripts:
         assert run(script, "--help", cwd=tmp_path).startswith("usage: ")
 

@@ -35,7 +35,8 @@ def assert_shallow(side, timing=None):
     assert 0 < path.levels <= 3, str(path)
 
 
-@pytest.mark.parametrize("cells, with_backpressure", [(1, True), pytest.param(4, False, marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.parametrize("cells, with_backpressure", [(1, True), (4, False)])
 def test_the_event_domain_is_at_most_three_luts_deep(cells, with_backpressure):
     """All of a tracker's event domain, as on the VCU118: eight channels of RLDRAM 3, or of DDR4."""
     config  = Config(queue="dsp48e2")

@@ -91,7 +91,7 @@ def test_idle_gaps_and_unrelated_clocks(bench, clock):
 
 @pytest.mark.parametrize("bench, clock", [
     pytest.param(system, clock,
-        marks=[pytest.mark.full] if system in MORE_SYSTEMS or (system in SLOW_SYSTEMS and clock) else [])
+        marks=[pytest.mark.full]*bool(system in (*MORE_SYSTEMS, "LOG_SDRAM") or (system in SLOW_SYSTEMS and clock)))
     for system in SYSTEMS + MORE_SYSTEMS for clock in (None, 41.3e6, 377.3e6)
 ], indirect=["bench"])
 def test_back_to_back_snapshots_under_full_load(bench, clock):

@@ -19,6 +19,7 @@ def run(script, *arguments, cwd, status=0):
     return python(EXAMPLES/script, *arguments, cwd=cwd, status=status)
 
 
+@pytest.mark.full
 def test_demo_shows_the_same_chart_twice(tmp_path):
     printed = run("demo.py", cwd=tmp_path).stdout
     rows    = [row.split() for row in re.findall(r"(?m)^ *\d+ +\d+ +\d+.*", printed)]

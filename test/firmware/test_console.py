@@ -231,6 +231,7 @@ def choose(sim, name):
     assert ask(sim, f"use {name}") == "" and sim.console.transcript.endswith(f"{name}> ")
 
 
+@pytest.mark.full
 def test_each_tracker_has_its_own_counts(three):
     assert sorted(ask(three, "use").replace("*", "").split()) == ["bare", "lossy", "wide"]
     with three.connect(name="wide") as tracker:
@@ -252,6 +253,7 @@ def test_each_tracker_has_its_own_counts(three):
         assert ask(three, command) == "error: bare has no built-in source\n"
 
 
+@pytest.mark.full
 def test_saturation_and_drops_show_in_every_view(three):
     choose(three, "lossy")
     run_source(three, "20000")
@@ -265,6 +267,7 @@ def test_saturation_and_drops_show_in_every_view(three):
     assert re.search(r"(?m)^ +0 +255\+#{32}$", ask(three, "top 1"))
 
 
+@pytest.mark.full
 def test_selftest_avoids_saturation_and_drops_and_notices_a_fault(three):
     choose(three, "lossy")
     assert re.fullmatch(r"(254 events, .*: exact\n){4}Self-test passed.\n", ask(three, "selftest"))

@@ -17,7 +17,7 @@ from litex_conflation.cli.eventfile import add_event_file_options, event_file_ar
 from litex_conflation.common import UsageError
 from litex_conflation.formats.events import read_events
 from test.helpers.events import collect, gzipped, npy
-from test.helpers.paths import TRACES
+from test.helpers.paths import outside
 
 KEYS    = [5, 0, 1234, 4294967295]
 WEIGHTS = [1, 1500, 0, 70000]
@@ -223,8 +223,8 @@ def test_options(read):
     assert read("10,10\n", **options) == ([16], [10])
 
 
-@pytest.mark.skipif(not TRACES.is_dir(), reason="the sample traces are not beside the checkout")
 def test_sample_traces():
-    assert collect(TRACES/"web_requests.txt") == (np.loadtxt(TRACES/"web_requests.txt", int).tolist(), None)
-    assert collect(TRACES/"flow_bytes.csv") == tuple(
-        np.loadtxt(TRACES/"flow_bytes.csv", int, delimiter=",", skiprows=1).T.tolist())
+    traces = outside("traces")
+    assert collect(traces/"web_requests.txt") == (np.loadtxt(traces/"web_requests.txt", int).tolist(), None)
+    assert collect(traces/"flow_bytes.csv") == tuple(
+        np.loadtxt(traces/"flow_bytes.csv", int, delimiter=",", skiprows=1).T.tolist())

@@ -63,6 +63,7 @@ def test_bursts_with_an_event_clock(simulate):
         axi_origin=0x1e10, event_clk_freq=173_000_000, base_address=0x44a0_0000)
 
 
+@pytest.mark.full
 def test_strobes(simulate):
     """Four counters a beat, above 4 GiB."""
     assert not simulate(["axi_ram", "late_writes"], **SMALL, axi_data_width=512, axi_address_width=34, axi_id_width=4,
@@ -103,9 +104,10 @@ def test_an_early_written_is_caught(simulate, monkeypatch, capfd):
     assert "wrong counts for the keys" in capfd.readouterr().out
 
 
-def test_the_log_engine(simulate):
+@pytest.mark.parametrize("case", ["axi_ram", pytest.param("very_late_writes", marks=pytest.mark.full)])
+def test_the_log_engine(simulate, case):
     """The log spans a 4 KiB boundary, at which no burst begins."""
-    assert not simulate(["axi_ram", "very_late_writes"], **LOG, weight_width=5, axi_origin=0x1410)
+    assert not simulate([case], **LOG, weight_width=5, axi_origin=0x1410)
 
 
 @pytest.mark.full
@@ -129,16 +131,19 @@ def test_the_log_engine_on_the_native_port(simulate):
     assert not simulate(["native"], **LOG, memory="native", native_cells=2, auto_init=False)
 
 
+@pytest.mark.full
 def test_native_port(simulate):
     assert not simulate(["native"], **SMALL, memory="native", native_cells=2, auto_init=False,
         event_clk_freq=61_000_000)
 
 
+@pytest.mark.full
 def test_on_chip_without_back_pressure(simulate):
     assert not simulate(["cannot_wait", "unmapped_addresses"], key_width=6, weight_width=32, counter_width=64,
         memory="onchip", with_backpressure=False, auto_init=False)
 
 
+@pytest.mark.full
 def test_the_smallest_core(simulate):
     assert not simulate(["short_page", "every_clock"], key_width=6, counter_width=32, memory="onchip", page_entries=24)
 
@@ -148,6 +153,7 @@ def test_without_statistics(simulate):
     assert not simulate(["no_statistics"], key_width=6, schedule="0-2", memory="onchip", with_statistics=False)
 
 
+@pytest.mark.full
 def test_a_gate_and_frames(simulate):
     assert not simulate(["frames"], key_width=6, weight_width=3, memory="onchip", with_frames=True, ring_size="4K",
         event_clk_freq=173_000_000)

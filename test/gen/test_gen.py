@@ -177,7 +177,8 @@ def test_wires_do_what_the_statements_did():
     run_simulation(module, compare())
 
 
-@pytest.mark.parametrize("sample", sorted((ROOT/"examples"/"gen").glob("*.yml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("sample", [pytest.param(path, marks=[pytest.mark.full]*(path.stem in ("axi", "queue")))
+    for path in sorted((ROOT/"examples"/"gen").glob("*.yml"))], ids=lambda path: path.stem)
 def test_samples_pass_the_lint(sample, tmp_path):
     assert main(["gen", str(sample), "--output-dir", str(tmp_path)]) == 0
     verilog, = tmp_path.glob("*.v")

@@ -3,7 +3,10 @@
 
 """Where the tests find their files."""
 
+import os
 from pathlib import Path
+
+import pytest
 
 from litex_conflation.sim.system import VERILOG
 
@@ -13,6 +16,10 @@ CASES       = DATA/"cases" # Made-up event files and captures, in the shapes tha
 TESTBENCHES = ROOT/"test"/"verilog"
 DSP_MODELS  = sorted(VERILOG.glob("[Dd][Ss][Pp]48*.v"))
 
-# Reference files that are no part of the project. Tests that need them skip where they are absent.
-SHARED = ROOT.parent/"shared"
-TRACES = SHARED/"traces"
+
+def outside(name):
+    """A reference file that is no part of the project. Without it, the test that asks is skipped."""
+    folder = os.environ.get("LITEX_CONFLATION_DATA")
+    if not folder or not (path := ROOT/folder/name).exists():
+        pytest.skip(f"needs {name} in the folder that LITEX_CONFLATION_DATA names")
+    return path

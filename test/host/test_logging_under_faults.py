@@ -241,7 +241,7 @@ class World:
 
 @pytest.mark.parametrize("system, seed", [
     pytest.param(system, seed, id=f"{name}-{seed}", marks=[pytest.mark.full] if seed != quick else [])
-    for name, system, quick in [("conflation", LOSSY, 1), ("log", systems.LOG_IDEAL, 2)] for seed in range(1, 9)])
+    for name, system, quick in [("conflation", LOSSY, 1), ("log", systems.LOG_IDEAL, None)] for seed in range(1, 9)])
 def test_the_folder_sums_to_what_was_cleared(system, seed, tmp_path, monkeypatch):
     with open_bench(system) as bench:
         world = World(bench, tmp_path/"log", seed, monkeypatch)

@@ -23,8 +23,8 @@ WATCHDOG = 300
 # The command. It prints a line when its imports are done, since a kill before that would prove nothing.
 LAUNCHER = """
 import sys, rich.progress, litex_conflation.host.links.client
-from litex_conflation.cli.main import main, make_parser
-make_parser()
+import litex_conflation.cli.host, litex_conflation.cli.record, litex_conflation.cli.plot, litex_conflation.cli.export
+from litex_conflation.cli.main import main
 print(flush=True)
 sys.exit(main())
 """
@@ -79,7 +79,8 @@ def until(condition):
         time.sleep(0.01)
 
 
-def test_killed_twenty_times_under_load(tracker, launch, tmp_path):
+@pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.full)])
+def test_killed_again_and_again_under_load(tracker, launch, tmp_path, kills):
     def snapshot(clear, prelude=""):
         options = ["--clear", "--log", tmp_path/"log"] if clear else ["--output", tmp_path/"peek.npz"]
         return launch("snapshot", "--take-over", *options, prelude=prelude)
@@ -98,7 +99,7 @@ def test_killed_twenty_times_under_load(tracker, launch, tmp_path):
 
     # Where a timed kill lands is luck, so one reader is made to die while it holds the snapshot.
     assert snapshot(True, prelude=DIE_AT_FIRST_PAGE).wait(WATCHDOG) == -signal.SIGKILL and tracker.status().held
-    for kill in range(20):
+    for kill in range(kills):
         kill_at_random(clear=kill % 2 == 0)
         if (tmp_path/"peek.npz").exists():
             assert is_exact(Histogram.load(tmp_path/"peek.npz"))

@@ -40,7 +40,7 @@ def test_masks_can_be_turned_off():
     assert soc.tracker_memory.cells == 1
 
 
-@pytest.mark.parametrize("engine", ["conflation", "log"])
+@pytest.mark.parametrize("engine", ["conflation", pytest.param("log", marks=pytest.mark.full)])
 @pytest.mark.parametrize("masked_write, cells", [(True, 2), (False, 1)])
 def test_a_phy_can_have_mask_pins_and_send_no_masks(engine, masked_write, cells):
     platform   = pytest.importorskip("litex_boards.platforms.antmicro_lpddr4_test_board").Platform()

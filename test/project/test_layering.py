@@ -3,7 +3,9 @@
 
 """The package's imports follow the contracts in pyproject.toml, as import-linter checks them."""
 
+import importlib
 import os
+import pkgutil
 import shutil
 import subprocess
 
@@ -39,3 +41,16 @@ def test_a_wrong_import_is_caught(tmp_path, file, imported, contract):
     result = lint_imports(tmp_path)
     assert result.returncode == 1
     assert any(line.startswith(contract) and "BROKEN" in line for line in result.stdout.splitlines()), result.stdout
+
+
+def test_every_package_states_its_interface():
+    for file in (ROOT/"litex_conflation").rglob("__init__.py"):
+        package = ".".join(file.parent.relative_to(ROOT).parts)
+        for name in vars(importlib.import_module(package))["__all__"]:
+            assert not name.startswith("_") and pkgutil.resolve_name(f"{package}.{name}") is not None
+
+
+def test_the_tests_folders_mirror_the_package():
+    folders = {file.parent.relative_to(ROOT/"test") for file in (ROOT/"test").rglob("test_*.py")}
+    others  = {str(folder) for folder in folders if not (ROOT/"litex_conflation"/folder).is_dir()}
+    assert others == {"bench", "compat", "docs", "examples", "project", "soc"}

@@ -17,7 +17,7 @@ from test.helpers.queue import gate_with_the_wrong_hit
 
 full = pytest.mark.full
 
-CHAIN_KINDS = ["fabric", "dsp48e2", pytest.param("mac", marks=full)]
+CHAIN_KINDS = ["fabric", pytest.param("dsp48e2", marks=full), pytest.param("mac", marks=full)]
 
 
 def tiny(queue):
@@ -27,7 +27,7 @@ def tiny(queue):
 @pytest.mark.parametrize("fields", [
     {"queue": "fabric",  "schedule": "0-2-6", "fanout": 2},
     {"queue": "dsp48e2", "schedule": "0-2-6", "segment": 3, "fanout": 2}, # With a link and an A:B cascade.
-    {"queue": "mac",     "schedule": "0-1-5", "fanout": 2},
+    pytest.param({"queue": "mac",     "schedule": "0-1-5", "fanout": 2},  marks=full),
     pytest.param({"queue": "dsp48e2", "schedule": "0-2-6", "segment": 1}, marks=full), # Links without a register.
     pytest.param({"queue": "dsp48e1", "schedule": "0-2-8", "segment": 4, "ab_cascade": 3, "dsp_budget": 7}, marks=full),
     pytest.param({"queue": "fabric",  "schedule": "0-1-3-6"},                                             marks=full),

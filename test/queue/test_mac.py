@@ -28,10 +28,10 @@ from litex_conflation.sizing._queue import queue_ports
 from litex_conflation.toolchain.netlist import Netlist
 from litex_conflation.toolchain.verilog import to_verilog
 from litex_conflation.toolchain.yosys import run_yosys, synthesise
-from test.compat.test_releases import RELEASED_COMMAND, release, run  # noqa: F401 (`release` is a fixture)
-from test.helpers.commands import command
+from test.helpers.commands import command, python
 from test.helpers.netlists import cascade_lengths
 from test.helpers.queue import Bench, gate_with_the_wrong_hit, workout
+from test.helpers.releases import RELEASED_COMMAND, files_of
 from test.helpers.soc import replay
 
 full = pytest.mark.full
@@ -191,7 +191,7 @@ def test_engines_keep_their_numbers_and_the_firmware_has_their_names():
 
 
 @full
-def test_a_soc_counts_with_it_and_every_reader_names_it(release, tmp_path):  # noqa: F811
+def test_a_soc_counts_with_it_and_every_reader_names_it(tmp_path):
     system = System(Config(key_width=12, queue="mac", schedule="0-6-20"), "onchip")
     keys   = np.random.default_rng(1).zipf(1.3, 5000) % 4096
     spool  = Spool(tmp_path/"events.bin")
@@ -202,7 +202,8 @@ def test_a_soc_counts_with_it_and_every_reader_names_it(release, tmp_path):  # n
         assert "engine   mac queue of 20\n" in soc.console.command("status", timeout=120)
         assert "mac queue of 20" in command("status", *link, cwd=tmp_path).stdout
 
-        # The last release has no name for the number, and reads the counts all the same.
-        assert "kind 7 queue of 20" in run("-c", RELEASED_COMMAND, release, "status", *link, cwd=tmp_path)
-        run("-c", RELEASED_COMMAND, release, "snapshot", "--output", "h.json", *link, cwd=tmp_path)
+        # Release 0.1 has no name for the number, and reads the counts all the same.
+        released = ["-c", RELEASED_COMMAND, files_of("0.1")]
+        assert "kind 7 queue of 20" in python(*released, "status", *link, cwd=tmp_path).stdout
+        python(*released, "snapshot", "--output", "h.json", *link, cwd=tmp_path)
     assert np.array_equal(Histogram.load(tmp_path/"h.json"), np.bincount(keys, minlength=4096))

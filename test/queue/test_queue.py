@@ -13,10 +13,8 @@ import pytest
 from litex_conflation.common import QUEUE_KINDS, Config, Schedule, UsageError
 from litex_conflation.queue import ConflationQueue
 from litex_conflation.queue.dsp48 import DSP48Segment
-from test.helpers.paths import TRACES
+from test.helpers.paths import outside
 from test.helpers.queue import Bench, Clock, conflate, framed, workout
-
-FLOW_BYTES = TRACES/"flow_bytes.csv"
 
 KINDS = {
     **{kind: {"queue": kind} for kind in QUEUE_KINDS},
@@ -43,7 +41,7 @@ def test_conflates(kind, schedule, tmp_path):
 
 
 @pytest.mark.parametrize("kind", [
-    kind if kind in ("dsp48e2", "fabric", "cam") else pytest.param(kind, marks=pytest.mark.full) for kind in KINDS])
+    kind if kind in ("fabric", "cam") else pytest.param(kind, marks=pytest.mark.full) for kind in KINDS])
 def test_conflates_at_the_papers_size(kind, tmp_path):
     config = Config(**KINDS[kind])
     assert Bench(config, tmp_path).check(workout(config, seed=2))
@@ -102,13 +100,12 @@ def test_without_bubbles_only_updates_leave(kind, tmp_path):
     assert Bench(config, tmp_path, with_bubbles=False).check(workout(config))
 
 
-@pytest.mark.skipif(not FLOW_BYTES.exists(), reason="needs ../shared/traces")
 @pytest.mark.parametrize("schedule", [*SCHEDULES, pytest.param("0-6-250", marks=pytest.mark.full)])
 @pytest.mark.parametrize("kind", [
-    "dsp48e2", "dsp48e1", "fabric", "cam", "budget", pytest.param("mac", marks=pytest.mark.full)])
+    "dsp48e2", "cam", *(pytest.param(kind, marks=pytest.mark.full) for kind in ("dsp48e1", "fabric", "budget", "mac"))])
 def test_adds_up_the_bytes_of_flows(kind, schedule, tmp_path):
     """At these widths every DSP kind is "wide"."""
-    with FLOW_BYTES.open() as file:
+    with outside("traces/flow_bytes.csv").open() as file:
         packets = [(int(key, 0), int(size)) for key, size in list(csv.reader(file))[1:]]
     config  = Config(**KINDS[kind], schedule=schedule, key_width=24, weight_width=16)
     clocks  = framed(config, [Clock((key, size, n & 1)) for n, (key, size) in enumerate(packets)])

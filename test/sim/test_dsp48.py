@@ -10,9 +10,8 @@ import subprocess
 import pytest
 
 from litex_conflation.toolchain import tools
-from test.helpers.paths import DSP_MODELS, SHARED
+from test.helpers.paths import DSP_MODELS
 
-RECORDINGS = SHARED/"dsp48"
 PRIMITIVES = ("DSP48E2", "DSP48E1")
 OUTPUTS    = ("P", "PCOUT", "PATTERNDETECT", "ACOUT", "BCOUT")
 INPUTS     = ("A", "B", "ACIN", "BCIN", "C", "PCIN", "OPMODE", "ALUMODE", "INMODE", "CARRYIN", "CARRYINSEL",
@@ -41,13 +40,12 @@ def simulate(primitive, attributes, rows, folder):
         cwd=folder, capture_output=True, text=True, timeout=120)
 
 
-@pytest.mark.skipif(not RECORDINGS.exists(), reason="needs ../shared/dsp48")
 @pytest.mark.parametrize("setting", ["matcher", "cascade1", "early_tap", "unregistered"])
 @pytest.mark.parametrize("primitive", PRIMITIVES)
 def test_reproduces_the_recording(primitive, setting, tmp_path):
     name  = f"{primitive.lower()}_{setting}.csv"
-    entry = json.loads((RECORDINGS/"index.json").read_text())[name]
-    with (RECORDINGS/name).open() as file:
+    entry = json.loads(outside("dsp48/index.json").read_text())[name]
+    with outside(f"dsp48/{name}").open() as file:
         rows = list(csv.DictReader(file))
     result = simulate(entry["primitive"], entry["attributes"], rows, tmp_path)
     assert len(rows) == 500

@@ -3,14 +3,12 @@
 
 """A process can run any number of benches, because each gives back its files. Needs Linux's /proc."""
 
-import contextlib
-import os
 import sys
-from pathlib import Path
 
 import pytest
 
 from test.helpers.host import PLAIN, Server, counted, replay, started
+from test.helpers.processes import open_files
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="lists open files through /proc"),
@@ -18,12 +16,8 @@ pytestmark = [
 ]
 
 
-def open_files(prefix):
-    names = set()
-    for descriptor in Path("/proc/self/fd").iterdir():
-        with contextlib.suppress(FileNotFoundError): # The listing's own descriptor is gone.
-            names.add(os.readlink(descriptor))
-    return {name for name in names if name.startswith(str(prefix))}
+def open_below(prefix):
+    return {name for name in open_files() if name.startswith(str(prefix))}
 
 
 def test_a_bench_closes_its_own_files_and_no_others():
@@ -32,18 +26,18 @@ def test_a_bench_closes_its_own_files_and_no_others():
         with started(PLAIN) as inner:
             replay(inner, keys)
             replay(outer, keys, wait=False) # The last to run is not the one that ends.
-            assert len(open_files(inner.spool.path)) == 2
-        assert not open_files(inner.spool.path) and len(open_files(outer.spool.path)) == 2
+            assert len(open_below(inner.spool.path)) == 2
+        assert not open_below(inner.spool.path) and len(open_below(outer.spool.path)) == 2
         outer.run(20_000)
         with outer.driver.snapshot() as snapshot:
             assert snapshot.read().items() == counted(keys)
-    assert not open_files(outer.spool.path)
+    assert not open_below(outer.spool.path)
 
 
 def test_the_tests_own_server_stops_listening():
     with started(PLAIN) as bench:
-        before = open_files("socket:")
+        before = open_below("socket:")
         server = Server(bench)
-        assert len(open_files("socket:") - before) == 1
+        assert len(open_below("socket:") - before) == 1
         server.stop()
-        assert not open_files("socket:") - before
+        assert not open_below("socket:") - before

@@ -22,7 +22,8 @@ full = pytest.mark.full
 # Sizes --------------------------------------------------------------------------------------------
 
 @pytest.mark.parametrize(("queue", "least", "most"), [
-    ("dsp48e2", {"dsp": 250}, {"dsp": 257, "lut": 570//2, "ff": 1078, "bram": 0, "lut_levels": 2}),
+    pytest.param("dsp48e2", {"dsp": 250},
+        {"dsp": 257, "lut": 570//2, "ff": 1078, "bram": 0, "lut_levels": 2}, marks=full),
     pytest.param("fabric", {"ff": 250*25},
         {"dsp": 0, "lut": 6130, "ff": 11406, "bram": 0, "lut_levels": 3}, marks=full),
     pytest.param("cam", {"lut": 1000},
@@ -59,7 +60,7 @@ def test_without_yosys_it_says_so(monkeypatch, capsys):
 # Physical measures --------------------------------------------------------------------------------
 
 @pytest.fixture(scope="module", params=[
-    Config(queue="dsp48e2"),
+    pytest.param(Config(queue="dsp48e2"), marks=full),
     Config(queue="dsp48e1", schedule="0-6-36", segment=10, fanout=4, ab_cascade=3),
 ], ids=lambda config: config.queue)
 def design(request):

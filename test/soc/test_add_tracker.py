@@ -224,6 +224,7 @@ def check_snapshot(driver, events):
     return snapshot.events
 
 
+@pytest.mark.full
 def test_two_trackers_on_one_dram(monkeypatch):
     monkeypatch.setattr(bench_build, "add_simulated_tracker", add_two_trackers)
     monkeypatch.setattr(harness, "TrackerDriver", functools.partial(TrackerDriver, name="tracker"))

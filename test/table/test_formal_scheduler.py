@@ -155,7 +155,8 @@ class SchedulerProof(Proof):
 
 
 @pytest.mark.parametrize("proof, cells, mode, depth", [
-    (GuardProof, 1, "prove", 2), (GuardProof, 2, "prove", 2), (SchedulerProof, 1, "bmc", DEPTH),
+    (GuardProof, 1, "prove", 2), (SchedulerProof, 1, "bmc", DEPTH),
+    pytest.param(GuardProof, 2, "prove", 2, marks=pytest.mark.full),
     pytest.param(SchedulerProof, 2, "bmc", DEPTH, marks=pytest.mark.full),
 ])
 def test_no_read_passes_an_earlier_write(tmp_path, proof, cells, mode, depth):

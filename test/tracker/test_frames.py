@@ -135,7 +135,7 @@ class Killed(Exception):
     pass
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.full) for seed in range(2, 8))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.full) for seed in range(1, 8))])
 def test_slow_absent_and_killed_readers_lose_nothing(bench, tmp_path, seed):
     rng           = np.random.default_rng(seed)
     keys, weights = stream(bench, rng, 40_000)

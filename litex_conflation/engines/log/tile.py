@@ -102,7 +102,7 @@ class Tile(LiteXModule):
         self.comb += [mark.eq(copy.added << copy.word[shift:]) for mark, copy in zip(marks, copies, strict=True)]
         self.sync += touched.eq(Mux(settled, 0, reduce(or_, marks, touched)))
 
-        in_flight, has_room = self._add_output(plan, copies, drains, Cat(address, tile_range))
+        in_flight, has_room = self._add_output(copies, drains, Cat(address, tile_range))
         is_empty   = tally == 0
         can_count  = ~sink.cut & (is_empty | ((sink.range == tile_range) & (tally != 2**len(tally) - 1)))
         is_touched = Array(touched)[address[shift:]]
@@ -161,7 +161,7 @@ class Tile(LiteXModule):
             self.merged.eq(Mux(settled, surplus, 0)),
         ]
 
-    def _add_output(self, plan: Plan, copies: list[_Copy], drains: Signal, address: Cat) -> tuple[Signal, Signal]:
+    def _add_output(self, copies: list[_Copy], drains: Signal, address: Cat) -> tuple[Signal, Signal]:
         """Add the copies' words up in a pipeline that never stalls, and put those that have a count into the FIFO.
 
         Returns whether the pipeline holds a word, and whether the FIFO has room for one more after those.

@@ -180,6 +180,7 @@ def test_a_rate_is_offered_evenly_and_reported(tmp_path):
     assert "--queue is ignored" in result.stderr and "Remedy" not in result.stdout
 
 
+@pytest.mark.full
 def test_drops_leave_the_histogram_of_the_accepted_events_and_name_the_remedy(tmp_path):
     """The conflation engine on DDR3. Each key is sent once, so every count is 1 and the rest were dropped."""
     np.savetxt(tmp_path/"keys.txt", np.random.default_rng(1).permutation(16384), "%d")
