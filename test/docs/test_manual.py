@@ -26,6 +26,7 @@ from test.helpers.systems import LOG_TINY_OPTIONS
 PAGES   = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT/"docs").glob("*.md"))]
 RECIPES = "docs/event_files.md"
 FRAMES  = "docs/frames.md" # Its commands need a core with frames: see cli/test_record.py.
+OWN     = ("docs/tutorial.md", "docs/reference.md") # These have test files of their own.
 KEYS    = np.arange(3000)**2 % 4093
 
 
@@ -40,8 +41,8 @@ def test_links(page):
     assert page == "README.md" or f"({page})" in text("README.md")
 
 
-@pytest.mark.parametrize("page",
-    [page for page in PAGES if {words[0] for words in commands(page)} - {"gen"} and page not in (RECIPES, FRAMES)])
+@pytest.mark.parametrize("page", [page for page in PAGES
+    if page not in (RECIPES, FRAMES, *OWN) and {words[0] for words in commands(page)} - {"gen"}])
 def test_commands(page, soc, tmp_path):
     replay(soc, KEYS)
     for name in ("trace.txt", "my_trace.csv"):
