@@ -256,7 +256,7 @@ def test_the_estimates_for_an_ice40_are_close_to_yosys(tmp_path):
 def test_the_manual_shows_the_artys_log(report):
     arty = pytest.importorskip("litex_boards.targets.digilent_arty")
     add_tracker(arty.BaseSoC(), key_width=16)
-    shown = dict(re.findall(r"(?m)^- (\S.*?) +: (.*)", text("docs/integration.md")))
+    shown = dict(re.findall(r"(?m)^- (\S.*?) +: (.*)", text("docs/size.md")))
     for rows in (shown, found := report()): # The core's size may change a little without the manual.
         rows["Flip-flops"]  = re.sub(r"[\d,]+", "N", rows["Flip-flops"], count=1)
         rows["On-chip RAM"] = re.sub(r"\d+", "N", rows["On-chip RAM"], count=2)
