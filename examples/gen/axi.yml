@@ -4,8 +4,8 @@ key_width:         24
 weight_width:      16
 schedule:          0-6-250
 
-clk_freq:          300e6      # The controller's user clock.
-event_clk_freq:    322.265625e6
+clk_freq:          50e6       # Give the controller's user clock.
+event_clk_freq:    40e6
 base_address:      0x44a00000 # Where the CPU sees the AXI4-Lite port.
 
 memory:            axi

@@ -4,7 +4,7 @@ engine:           log
 key_width:        24
 events_per_clock: 4
 
-clk_freq:         250e6 # The controller's user clock.
+clk_freq:         50e6 # Give the controller's user clock.
 
 memory:           axi
 memory_depth:     256

@@ -2,7 +2,7 @@
 name:         event_counter
 key_width:    20
 schedule:     0-6-64
-clk_freq:     200e6
+clk_freq:     50e6
 memory:       native
 native_cells: 2
 memory_depth: 32

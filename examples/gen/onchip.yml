@@ -2,6 +2,6 @@
 name:              adc_histogram
 key_width:         12
 counter_width:     32
-clk_freq:          125e6
+clk_freq:          50e6
 with_backpressure: false
 memory:            onchip
