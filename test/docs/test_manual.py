@@ -45,8 +45,7 @@ def test_links(page):
     if page not in (RECIPES, FRAMES, *OWN) and {words[0] for words in commands(page)} - {"gen"}])
 def test_commands(page, soc, tmp_path):
     replay(soc, KEYS)
-    for name in ("trace.txt", "my_trace.csv"):
-        np.savetxt(tmp_path/name, KEYS, "%d")
+    np.savetxt(tmp_path/"trace.txt", KEYS, "%d")
     (tmp_path/"names.csv").write_text("1,one\n")
     (tmp_path/"build").mkdir()
     for folder in ("sim", "radiona_ulx3s", "xilinx_vcu118"): # Where `sim --serve` and the targets leave their csr.csv.
@@ -103,4 +102,4 @@ def test_the_simulation_example(soc_build, tmp_path, monkeypatch, capsys):
 
 
 def test_the_queue_example():
-    assert run_example(*code_blocks("docs/queues.md", "python"))["queue"].latency > 250
+    assert run_example(*code_blocks("docs/queues.md", "python"))["updates"] == [(7, 3), (3, 2)]
