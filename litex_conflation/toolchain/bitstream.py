@@ -140,6 +140,7 @@ def _last_run(log: Path) -> str:
 # Vivado -------------------------------------------------------------------------------------------
 
 class Vivado(Flow):
+    """Xilinx's tools. Timing is met only if the setup, hold and pulse-width slacks are all at least 0."""
     toolchain = "vivado"
     _project  = ".tcl"
 

@@ -41,8 +41,8 @@ def test_links(page):
     assert page == "README.md" or f"({page})" in text("README.md")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES
-    if page not in (RECIPES, FRAMES, *OWN) and {words[0] for words in commands(page)} - {"gen"}])
+@pytest.mark.parametrize("page", [pytest.param(page, marks=[pytest.mark.full]*(page == "docs/size.md"))
+    for page in PAGES if page not in (RECIPES, FRAMES, *OWN) and {words[0] for words in commands(page)} - {"gen"}])
 def test_commands(page, soc, tmp_path):
     replay(soc, KEYS)
     np.savetxt(tmp_path/"trace.txt", KEYS, "%d")

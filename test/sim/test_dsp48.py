@@ -10,7 +10,7 @@ import subprocess
 import pytest
 
 from litex_conflation.toolchain import tools
-from test.helpers.paths import DSP_MODELS
+from test.helpers.paths import DSP_MODELS, outside
 
 PRIMITIVES = ("DSP48E2", "DSP48E1")
 OUTPUTS    = ("P", "PCOUT", "PATTERNDETECT", "ACOUT", "BCOUT")
