@@ -25,8 +25,8 @@ _C_SUFFIXES = (".c", ".cpp", ".h", ".v", ".vh")
 # Verilog ------------------------------------------------------------------------------------------
 
 _DECLARED = re.compile(r"(?m)^(?:\(\*.*?\*\)\s*)*(?:reg|wire)\b(?: +signed)?(?: *\[\d+:\d+\])? *(\w+).*;$")
-_LABEL    = re.compile(r"(?m)^\w+(?: #\((?:\n\t.*)*\n\))? (\w+) ?\($|begin : (\w+)") # Of an instance, or of a block.
-_DEFAULTS = re.compile(r"(?m)(?:^\t\w+ <?= -?\d+'s?d\d+;\n)+")
+_LABEL    = re.compile(r"(?m)^(?:\w+|\)) (\w+) ?\($|begin : (\w+)") # Of an instance, or of a block.
+_DEFAULTS = re.compile(r"(?m)(?:^    \w+ <?= -?\d+'s?d\d+;\n)+")
 _WORD     = re.compile(r"(?<![\w'.$])[A-Za-z_]\w*")
 
 

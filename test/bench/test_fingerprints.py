@@ -23,7 +23,7 @@ def design(names="abcd", *, step=1, reset=0, depth=8, swapped=False, model="adde
     module, pin = Module(), Signal(4)
     a, b, c     = Signal(4, name=names[0], reset=reset), Signal(4, name=names[1]), Signal(4, name=names[2])
     port        = (ram := Memory(4, depth, name=names[3])).get_port()
-    module.specials += ram, port, Instance(model, i_a=a, name=f"the_{names}")
+    module.specials += ram, port, Instance(model, p_WIDTH=4, i_a=a, name=f"the_{names}")
     module.sync += a.eq(a + step)
     module.comb += [If(a[0], Cat(b, c).eq(a)), port.adr.eq(c if swapped else b), pin.eq(port.dat_r ^ b ^ c)]
     return to_verilog(module, {"pin": pin})["top.v"]

@@ -19,6 +19,8 @@ from litex_conflation.toolchain.netlist import Netlist
 from test.helpers.boards import each_design, module_of, netlist_of
 from test.helpers.crossings import Crossings, elaborate
 
+pytestmark = pytest.mark.full # It needs Yosys.
+
 CLOCKS = ["sys_clk", "event_clk", "rldram3_clk"]
 
 # The tracker --------------------------------------------------------------------------------------
@@ -30,7 +32,7 @@ def test_tracker_with_rldram3_and_source():
     assert crossings.pairs == {(a, b) for other in CLOCKS[1:] for a, b in [("sys_clk", other), (other, "sys_clk")]}
 
 
-@pytest.mark.parametrize("design", ["ddr4", pytest.param("log", marks=pytest.mark.full)])
+@pytest.mark.parametrize("design", ["ddr4", "log"])
 def test_tracker_with_ddr4_and_source(design):
     crossings = Crossings(netlist_of(design), CLOCKS[:2])
     # The reset generator of litex-boards samples IDELAYCTRL's ready flag as it is.
@@ -38,7 +40,7 @@ def test_tracker_with_ddr4_and_source(design):
     assert crossings.fifos >= 8
 
 
-@each_design(full=["pcie", "pcie-log"])
+@each_design("pcie", "pcie-log")
 def test_tracker_with_pcie(design):
     netlist   = netlist_of(design)
     crossings = Crossings(netlist, [*CLOCKS[:2], "pcie_clk"])
@@ -52,7 +54,7 @@ def test_tracker_with_pcie(design):
     assert {("sys_clk", "pcie_clk"), ("pcie_clk", "sys_clk")} < crossings.pairs
 
 
-@each_design(full=["arty", "arty-log"])
+@each_design("arty", "arty-log")
 def test_tracker_with_etherbone(design):
     crossings = Crossings(netlist_of(design), ["sys_clk", "eth_rx_clk", "eth_tx_clk"])
     # The PHY drives these pads from the clock that samples them.

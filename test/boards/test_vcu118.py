@@ -38,6 +38,7 @@ both_memories = pytest.mark.parametrize("memory", VCU118_FLAGS)
 
 # Project ------------------------------------------------------------------------------------------
 
+@pytest.mark.full
 @both_memories
 def test_default_is_the_papers_set_up(memory):
     netlist = netlist_of(memory)
@@ -50,6 +51,7 @@ def test_default_is_the_papers_set_up(memory):
     assert 1e9/(period*float(mmcm["CLKOUT0_DIVIDE_F"])) == pytest.approx(375e6, rel=1e-9)
 
 
+@pytest.mark.full
 @both_memories
 def test_console_and_host_have_a_link_each(memory):
     assert "uart_xover_rxtx" in csr_rows(output(memory), "csr_register")
@@ -60,6 +62,7 @@ def test_console_and_host_have_a_link_each(memory):
 
 # Pins ---------------------------------------------------------------------------------------------
 
+@pytest.mark.full
 def test_controller_reaches_the_pins_of_the_master_constraints():
     netlist     = netlist_of("rldram3")
     located     = properties("rldram3", "LOC")
@@ -72,6 +75,7 @@ def test_controller_reaches_the_pins_of_the_master_constraints():
         assert wired == {row["signal"]: row["pin"] for row in csv.DictReader(file) if row["signal"] != "a[20]"}
 
 
+@pytest.mark.full
 def test_controller_has_every_input_at_its_width():
     stub        = STUB.read_text()
     controller, = (cell for cell in netlist_of("rldram3").cells.values() if cell["type"] == "rld3_0")
@@ -99,6 +103,7 @@ def test_clock_ratio_is_that_of_a_public_design():
     assert clock_ratio(100e6, 1e12/1071/4) == Fraction(14, 6)
 
 
+@pytest.mark.full
 def test_every_sys_reset_resets_the_controller_and_its_domain():
     netlist     = netlist_of("rldram3")
     controller, = (cell["connections"] for cell in netlist.cells.values() if cell["type"] == "rld3_0")
@@ -117,12 +122,13 @@ def test_every_sys_reset_resets_the_controller_and_its_domain():
 
 # Fan-out ------------------------------------------------------------------------------------------
 
-@each_design(*VCU118_FLAGS, full=["log"])
+@each_design(full=[*VCU118_FLAGS, "log"])
 def test_vivado_may_replicate_every_busy_net_of_the_event_clock(design):
     assert_busy_nets_may_be_replicated(netlist_of(design))
 
 # DSP cascades -------------------------------------------------------------------------------------
 
+@pytest.mark.full
 @both_memories
 def test_dsp_cascades(memory):
     assert_default_cascades(netlist_of(memory), "DSP48E2")

@@ -49,7 +49,7 @@ PERIODS = {
 }
 
 every_project = each_design(*OSCILLATORS, full=["pcie", "pcie-log", "arty-log"])
-every_netlist = each_design("ddr4", "rldram3", full=["pcie", "pcie-log", "arty", "arty-log"])
+every_netlist = each_design(full=PERIODS)
 
 # Files and pins -----------------------------------------------------------------------------------
 
@@ -134,7 +134,7 @@ def test_every_oscillator_is_a_clock(design):
 
 # Synthesis ----------------------------------------------------------------------------------------
 
-@each_design(full=PERIODS)
+@every_netlist
 def test_yosys_accepts_the_design(design, tmp_path):
     name, boxes = top(design), set(copy_gateware(design, tmp_path)) - {"VexRiscv.v"}
     family, dsp = {VCU118: ("xcup", "DSP48E2"), ARTY: ("xc7", "DSP48E1")}[name]

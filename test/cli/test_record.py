@@ -250,7 +250,7 @@ def test_bench_says_that_frames_were_late(stream_file, capsys):
     (["--frame-events", "9", "--snapshot-at", "5"],      "does not go with frames"),
     (["--frame-marker", "64"],                           "--frame-marker"),
     (["--frame-events", "9", "--ring-size", "3000"],     "power of two"),
-    (["--ring-size", "4K"],                              "has none"),
+    (["--ring-size", "4K"],                              "needs with_frames"),
     (["--frame-events", "9", "--frames", "keys.txt"],    "cannot make the folder"),
     (["--frame-events", "9", "--frames", "."],           "has frames already"),
 ])

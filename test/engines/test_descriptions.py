@@ -22,6 +22,9 @@ from litex_conflation.gen.settings import load_settings
 from litex_conflation.host.views.text import describe_core
 from litex_conflation.sim.streams import make_pattern
 from litex_conflation.sim.system import System
+from litex_conflation.sizing._design import MeasuredSoC
+from litex_conflation.sizing._families import FAMILIES
+from litex_conflation.sizing._measure import labelled_verilog
 from litex_conflation.soc import add_tracker
 from test.helpers import second_engine, systems
 from test.helpers.bench import open_bench
@@ -75,6 +78,19 @@ def test_gen(installed, tmp_path):
         (tmp_path/"b.yml").write_text(settings)
         assert "schedule" not in settings
         assert load_settings(tmp_path/"b.yml").config == SerialConfig(key_width=4, rest=rest)
+
+
+@pytest.mark.parametrize("engine, own", [
+    ("serial",     ["engine"]),
+    ("log",        ["sorters, log and tile", "intake"]),
+    ("conflation", ["feeders", "dispatcher and backlogs", "intake", "queue"]),
+])
+def test_resources_finds_the_parts(engine, own):
+    soc = MeasuredSoC(FAMILIES["ice40"], "axi")
+    soc.add(add_tracker, engine=engine, key_width=4, counter_width=16, schedule="0-2")
+    verilog = labelled_verilog(soc)["top.v"]
+    assert list(soc.parts()) == ["registers and control", *own, "scheduler", "scan", "page", "memory back end"]
+    assert set(re.findall(r"PART(\d+)_", verilog)) == set(map(str, range(len(own) + 5)))
 
 
 def test_the_help_and_the_host_name_it(capsys):

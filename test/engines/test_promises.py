@@ -10,9 +10,9 @@ from litex_conflation.protocol import Command, Refusal, State
 from test.helpers import systems
 from test.helpers.bench import count, dense, every_distance, gaps, mixed, open_bench
 
-SYSTEMS      = ["IDEAL", "DDR4", "RLDRAM3", "SDRAM", "SECOND_ENGINE", "LOG_IDEAL", "LOG_DDR4", "LOG_SDRAM"]
+SYSTEMS      = ["IDEAL", "DDR4", "RLDRAM3_SHORT", "SDRAM", "SECOND_ENGINE", "LOG_IDEAL", "LOG_DDR4", "LOG_SDRAM"]
 SLOW_SYSTEMS = ["SDRAM", "LOG_IDEAL", "LOG_DDR4", "LOG_SDRAM"] # To take a snapshot of, under load.
-MORE_SYSTEMS = ["DDR3", "DDR3_ONE_CHANNEL", "SDRAM_ALL_BANKS"]  # Left to the full tests, as each costs a build.
+MORE_SYSTEMS = ["RLDRAM3", "DDR3", "DDR3_ONE_CHANNEL", "SDRAM_ALL_BANKS"] # Only for the full tests: each is a build.
 
 # Event clocks from a fifth of the memory's to five times it, none of them a simple ratio.
 CLOCKS = [None, 23.7e6, 124.9e6, 377.3e6, 611e6]
@@ -75,7 +75,8 @@ def test_the_fullest_update_does_not_carry_into_the_other_lane(ideal):
     assert ideal.histogram()[0] == 6000*15
 
 
-@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("clock", [pytest.param(each, marks=[pytest.mark.full]*(each in (124.9e6, 611e6)))
+    for each in CLOCKS])
 def test_idle_gaps_and_unrelated_clocks(bench, clock):
     rng = np.random.default_rng(CLOCKS.index(clock))
     keys, weights = stream(bench, rng, 6000)

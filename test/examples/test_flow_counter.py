@@ -114,6 +114,7 @@ def with_the_same_hash(source):
         basis[value.bit_length()] = difference
 
 
+@pytest.mark.full
 def test_thousands_of_flows_stay_apart_and_a_collision_is_reported(tmp_path):
     rng    = random.Random(2)
     many   = [(rng.randrange(256), rng.randrange(1, 2**16)) for _ in range(3000)]

@@ -64,9 +64,11 @@ def read_spe(path):
 
 READERS = {"nxs": read_nexus, "root": read_root, "spe": read_spe}
 
+each_format = pytest.mark.parametrize("suffix", ["nxs", "root", pytest.param("spe", marks=pytest.mark.full)])
+
 # One snapshot -------------------------------------------------------------------------------------
 
-@pytest.mark.parametrize("suffix", READERS)
+@each_format
 @pytest.mark.parametrize("options, edges", [
     ([],                              EDGES),
     (["--calibration", "-3,2,1e-9"],  -3 + 2*(samples := -8 + 4*np.arange(31)) + 1e-9*samples**2), # Nearly even.
@@ -104,6 +106,7 @@ def test_outliers_and_doubts_are_kept(export):
         assert mean == pytest.approx(np.average(np.arange(6) + 5.5, weights=table[1:-1, 1:-1].sum(axis=0)))
 
 
+@pytest.mark.full
 def test_text_stays_text_in_spe(export):
     from becquerel import Spectrum
     warnings = export(snapshot(COUNTS, axes=[ENERGY]), "h.spe", "--title", "$DATA:\n0 1", "--unit", "µs")
@@ -147,7 +150,7 @@ def test_nexus_keeps_frames_apart(export, frames):
     assert np.array_equal(entry["outliers/x_overflow"].nxdata, TABLE[:, -1])
 
 
-@pytest.mark.parametrize("suffix", READERS)
+@each_format
 def test_the_sum_of_frames(export, frames, suffix):
     export(frames, f"h.{suffix}", *["--sum"]*(suffix == "nxs"))
     counts, _, times = READERS[suffix](f"h.{suffix}")

@@ -18,7 +18,7 @@ from litex_conflation.frontend import Binner, Binner2D, RandomSource, add_axes
 from litex_conflation.host import Axis, BuildMismatchError, Histogram, TrackerDriver
 from litex_conflation.host.sequence import source_events
 from litex_conflation.sim.bench import Bench
-from litex_conflation.sim.bench import build as bench_build
+from litex_conflation.sim.bench import _design as bench_design
 from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
@@ -53,7 +53,7 @@ def add_binned_tracker(soc, _system, **_options):
 @pytest.fixture(scope="module")
 def built():
     with (pytest.MonkeyPatch.context() as patch, temporary_spool([]) as spool):
-        patch.setattr(bench_build, "add_simulated_tracker", add_binned_tracker)
+        patch.setattr(bench_design, "add_simulated_tracker", add_binned_tracker)
         with Bench(WithBinner(Config(key_width=7), "onchip", 73e6), spool) as bench:
             yield bench
 

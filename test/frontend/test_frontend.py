@@ -205,6 +205,7 @@ def test_bad_merger():
 
 # Depth --------------------------------------------------------------------------------------------
 
+@pytest.mark.full
 def test_logic_is_shallow():
     config, top = Config(key_width=24, weight_width=2), LiteXModule()
     top.binner = binner = Binner(config, sample_width=32, signed=True, with_csr=True)

@@ -114,6 +114,7 @@ def test_endless_run_stops_and_the_last_of_many_commands_wins(period):
     bench.run(script())
 
 
+@pytest.mark.full
 def test_event_domain_is_at_most_three_luts_deep():
     dut   = RandomSource(Config(key_width=24, weight_width=16), clock_domain="event")
     wires = [dut.source.valid, dut.source.ready, dut.source.key, dut.source.weight, dut.control.re, dut.control.storage,

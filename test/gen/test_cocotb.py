@@ -57,9 +57,10 @@ def simulate(tmp_path, monkeypatch):
     return run
 
 
-def test_bursts_with_an_event_clock(simulate):
+@pytest.mark.parametrize("case", ["axi_ram", pytest.param("error_responses", marks=pytest.mark.full)])
+def test_bursts_with_an_event_clock(simulate, case):
     """Four beats a counter, in a table that spans a 4 KiB boundary."""
-    assert not simulate(["axi_ram", "error_responses"], **SMALL, name="Bursts", weight_width=5, axi_data_width=32,
+    assert not simulate([case], **SMALL, name="Bursts", weight_width=5, axi_data_width=32,
         axi_origin=0x1e10, event_clk_freq=173_000_000, base_address=0x44a0_0000)
 
 

@@ -19,8 +19,9 @@ from migen import Case, Cat, If, Module, Signal
 from litex_conflation import protocol
 from litex_conflation.cli.main import main
 from litex_conflation.common import Config, UsageError
+from litex_conflation.gen._keys import keys_for
 from litex_conflation.gen.reference import manual_page
-from litex_conflation.gen.settings import KEYS, Settings, load_settings
+from litex_conflation.gen.settings import Settings, load_settings
 from litex_conflation.gen.wires import as_wires
 from litex_conflation.host import CSRMap
 from litex_conflation.memory.axi import AXIMemory
@@ -260,7 +261,8 @@ def test_python_example(built, tmp_path):
 
 def test_every_key_is_listed():
     table = (ROOT/PAGE).read_text().split("## Keys")[1].split("##")[0]
-    assert {key for row in re.findall(r"(?m)^\| (`.*?) \|", table) for key in re.findall(r"\w+", row)} == set(KEYS)
+    keys  = keys_for(None).keys() - {"rest"} # That is the option of the tests' own engine.
+    assert {key for row in re.findall(r"(?m)^\| (`.*?) \|", table) for key in re.findall(r"\w+", row)} == keys
 
 
 def test_the_register_page_is_current():

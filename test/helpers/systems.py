@@ -17,6 +17,9 @@ DDR4    = System(Config(key_width=18), "ddr4")
 RLDRAM3 = System(Config(key_width=15), "rldram3", 375e6)
 SDRAM   = System(Config(key_width=10, weight_width=16, schedule="0-6-40", channels=2, page_entries=200), "sdram")
 
+# RLDRAM 3 behind a short queue, which is quicker to build.
+RLDRAM3_SHORT = System(Config(key_width=12, schedule="0-6-20"), "rldram3", 375e6)
+
 # The Arty's defaults, with all its channels and with one. And every bank of the SDRAM on a channel of its own.
 DDR3             = System(Config(key_width=16), "ddr3").with_default_schedule()
 DDR3_ONE_CHANNEL = System(Config(key_width=16, channels=1), "ddr3").with_default_schedule()

@@ -15,9 +15,9 @@ from test.formal.queue import CAMProof, QueueProof
 from test.formal.runner import induct, run
 from test.helpers.queue import gate_with_the_wrong_hit
 
-full = pytest.mark.full
+pytestmark = pytest.mark.full # It needs Yosys.
 
-CHAIN_KINDS = ["fabric", pytest.param("dsp48e2", marks=full), pytest.param("mac", marks=full)]
+CHAIN_KINDS = ["fabric", "dsp48e2", "mac"]
 
 
 def tiny(queue):
@@ -27,22 +27,21 @@ def tiny(queue):
 @pytest.mark.parametrize("fields", [
     {"queue": "fabric",  "schedule": "0-2-6", "fanout": 2},
     {"queue": "dsp48e2", "schedule": "0-2-6", "segment": 3, "fanout": 2}, # With a link and an A:B cascade.
-    pytest.param({"queue": "mac",     "schedule": "0-1-5", "fanout": 2},  marks=full),
-    pytest.param({"queue": "dsp48e2", "schedule": "0-2-6", "segment": 1}, marks=full), # Links without a register.
-    pytest.param({"queue": "dsp48e1", "schedule": "0-2-8", "segment": 4, "ab_cascade": 3, "dsp_budget": 7}, marks=full),
-    pytest.param({"queue": "fabric",  "schedule": "0-1-3-6"},                                             marks=full),
-    pytest.param({"queue": "dsp48e2", "schedule": "0-3", "weight_width": 2},                              marks=full),
-    pytest.param({"queue": "mac",     "schedule": "0-2-8", "segment": 3},                                 marks=full),
-    pytest.param({"queue": "mac",     "schedule": "0-1-7", "segment": 3},                                 marks=full),
-    pytest.param({"queue": "mac",     "schedule": "0-3-8", "dsp_budget": 7},                              marks=full),
-    pytest.param({"queue": "mac",     "schedule": "0-3", "weight_width": 2},                              marks=full),
+    {"queue": "mac",     "schedule": "0-1-5", "fanout": 2},
+    {"queue": "dsp48e2", "schedule": "0-2-6", "segment": 1}, # Links without a register.
+    {"queue": "dsp48e1", "schedule": "0-2-8", "segment": 4, "ab_cascade": 3, "dsp_budget": 7},
+    {"queue": "fabric",  "schedule": "0-1-3-6"},
+    {"queue": "dsp48e2", "schedule": "0-3", "weight_width": 2},
+    {"queue": "mac",     "schedule": "0-2-8", "segment": 3},
+    {"queue": "mac",     "schedule": "0-1-7", "segment": 3},
+    {"queue": "mac",     "schedule": "0-3-8", "dsp_budget": 7},
+    {"queue": "mac",     "schedule": "0-3", "weight_width": 2},
 ], ids=lambda fields: "-".join(map(str, fields.values())))
 def test_holds_for_ever(fields, tmp_path):
     result = induct(QueueProof(Config(key_width=2, **fields)), tmp_path)
     assert result.status == "PASS", result
 
 
-@full
 def test_mac_holds_with_a_lane_and_a_key_bit_beside_the_chain(monkeypatch, tmp_path):
     monkeypatch.setattr(mac, "FACTOR_WIDTH", 3) # Real widths would take the solver too long.
     proof   = QueueProof(Config(queue="mac", schedule="0-3", key_width=4))
@@ -104,7 +103,6 @@ def test_the_induction_step_fails_for_a_broken_queue(monkeypatch, tmp_path):
     assert result.status == "UNKNOWN" and "output" in result.failed, result
 
 
-@full
 def test_a_multiplier_with_the_wrong_hit_is_caught(monkeypatch, tmp_path):
     gate_with_the_wrong_hit(monkeypatch)
     result = induct(tiny("mac"), tmp_path/"step")

@@ -91,6 +91,7 @@ def test_lanes_move_to_fabric_only_past_26_bits(weight_width, lanes):
     assert [len(chain.lanes) for chain in chains(config)] == lanes
 
 
+@full
 @pytest.mark.parametrize("fields", [{}, {"key_width": 32, "weight_width": 10}], ids=["narrow", "widest"])
 def test_the_chain_has_the_form_of_intels_template(fields, tmp_path):
     """Read from the Verilog, once Yosys has removed every bit that it can show to be constant or unused."""
@@ -118,6 +119,7 @@ def test_the_chain_has_the_form_of_intels_template(fields, tmp_path):
 
 # Synthesis ----------------------------------------------------------------------------------------
 
+@full
 @pytest.mark.parametrize(("config", "lengths"), [
     (Config(queue="mac", schedule="0-4-15", segment=6, fanout=3), [4, 6, 5]),
     pytest.param(Config(queue="mac"), [6, 42, 42, 42, 42, 42, 34], marks=full),
@@ -185,7 +187,7 @@ def test_it_is_no_default():
 
 def test_engines_keep_their_numbers_and_the_firmware_has_their_names():
     assert ENGINES[:8] == ("dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac")
-    assert sorted(ENGINES) == sorted([*QUEUE_KINDS, *BASELINES, "log"])
+    assert sorted(ENGINES) == sorted([*QUEUE_KINDS, *BASELINES, "log", "other"])
     table = re.search(r"kinds\[\] = \{(.*?)\}", (DRIVER_DIRECTORY/"conflation.c").read_text(), re.S)[1]
     assert tuple(re.findall(r'"(\w+)"', table)) == ENGINES
 

@@ -41,7 +41,7 @@ def test_conflates(kind, schedule, tmp_path):
 
 
 @pytest.mark.parametrize("kind", [
-    kind if kind in ("fabric", "cam") else pytest.param(kind, marks=pytest.mark.full) for kind in KINDS])
+    kind if kind == "cam" else pytest.param(kind, marks=pytest.mark.full) for kind in KINDS])
 def test_conflates_at_the_papers_size(kind, tmp_path):
     config = Config(**KINDS[kind])
     assert Bench(config, tmp_path).check(workout(config, seed=2))

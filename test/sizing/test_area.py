@@ -25,6 +25,7 @@ def measure(tmp_path, *arguments):
     return json.loads((tmp_path/"report.json").read_text())
 
 
+@full
 def test_the_parts_of_a_tracker_on_an_ice40(tmp_path, capsys):
     figures = measure(tmp_path, "--family", "ice40")
     parts   = figures["parts"]

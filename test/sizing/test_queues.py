@@ -61,7 +61,7 @@ def test_without_yosys_it_says_so(monkeypatch, capsys):
 
 @pytest.fixture(scope="module", params=[
     pytest.param(Config(queue="dsp48e2"), marks=full),
-    Config(queue="dsp48e1", schedule="0-6-36", segment=10, fanout=4, ab_cascade=3),
+    pytest.param(Config(queue="dsp48e1", schedule="0-6-36", segment=10, fanout=4, ab_cascade=3), marks=full),
 ], ids=lambda config: config.queue)
 def design(request):
     """The configuration, its netlist, and its DSP slices."""
@@ -102,6 +102,7 @@ def test_the_handshakes_are_registered(design):
 
 # Measuring ----------------------------------------------------------------------------------------
 
+@full
 def test_levels_are_counted_for_each_clock():
     """The parity of 6 bits is one LUT, and two levels reach only 36."""
     module, bits = Module(), Signal(37)

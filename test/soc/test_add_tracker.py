@@ -20,7 +20,7 @@ from litex_conflation.gen.reference import list_registers
 from litex_conflation.host import CSRMap, TrackerDriver
 from litex_conflation.host.sequence import source_events
 from litex_conflation.sim.bench import Bench, harness
-from litex_conflation.sim.bench import build as bench_build
+from litex_conflation.sim.bench import _design as bench_design
 from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
 from litex_conflation.soc import add_tracker
@@ -226,7 +226,7 @@ def check_snapshot(driver, events):
 
 @pytest.mark.full
 def test_two_trackers_on_one_dram(monkeypatch):
-    monkeypatch.setattr(bench_build, "add_simulated_tracker", add_two_trackers)
+    monkeypatch.setattr(bench_design, "add_simulated_tracker", add_two_trackers)
     monkeypatch.setattr(harness, "TrackerDriver", functools.partial(TrackerDriver, name="tracker"))
     count, offset, shift, seeds = 30_000, -300_000_000, 21, {"tracker": 1234567, "other": 7654321}
     raw, weights = source_events(seed=seeds["other"], count=count, key_width=30, weight_width=4)

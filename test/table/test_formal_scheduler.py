@@ -22,6 +22,8 @@ from litex_conflation.table.counter import make_epoch
 from litex_conflation.table.scheduler import RMWScheduler
 from test.formal.runner import Proof, run
 
+pytestmark = pytest.mark.full # It needs Yosys.
+
 DEPTH = 11
 GAP   = 2
 
@@ -156,8 +158,7 @@ class SchedulerProof(Proof):
 
 @pytest.mark.parametrize("proof, cells, mode, depth", [
     (GuardProof, 1, "prove", 2), (SchedulerProof, 1, "bmc", DEPTH),
-    pytest.param(GuardProof, 2, "prove", 2, marks=pytest.mark.full),
-    pytest.param(SchedulerProof, 2, "bmc", DEPTH, marks=pytest.mark.full),
+    (GuardProof, 2, "prove", 2), (SchedulerProof, 2, "bmc", DEPTH),
 ])
 def test_no_read_passes_an_earlier_write(tmp_path, proof, cells, mode, depth):
     assert run(proof(cells), tmp_path, mode=mode, depth=depth).status == "PASS"

@@ -58,12 +58,13 @@ def test_the_other_queues_too(queue):
 
 @pytest.mark.parametrize("memory, name, count, least", [
     ("ddr4", "single", 50_000, 0.99), ("ddr4", "uniform", 40_000, 0.20), ("ddr4", "sweep", 50_000, 0.99),
-    ("rldram3", "single", 80_000, 0.99),
+    pytest.param("rldram3", "single", 80_000, 0.99, marks=pytest.mark.full),
 ])
 def test_rates(bench, name, count, least):
     assert bench.rate(pattern(bench, name, count)) >= least
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("memory", ["rldram3"])
 def test_rldram3_command_slots(bench):
     cycles = 60_000/bench.rate(pattern(bench, "uniform", 60_000))
@@ -90,6 +91,7 @@ def test_against_a_baseline(bench, baseline):
             assert bench.rate(keys) >= factor*other.rate(keys), name
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("baseline", BASELINES)
 def test_a_baseline_is_exact_and_waits_for_a_repeated_key(baseline):
     with open_bench(dataclasses.replace(with_queue(systems.TINY, baseline), with_backpressure=True)) as bench:
@@ -98,7 +100,8 @@ def test_a_baseline_is_exact_and_waits_for_a_repeated_key(baseline):
 
 
 @pytest.mark.parametrize("memory, name", [
-    ("ideal", "uniform"), ("ddr4", "uniform"), ("ddr4", "sweep"), ("ddr4", "single"), ("rldram3", "uniform")])
+    ("ideal", "uniform"), ("ddr4", "uniform"), ("ddr4", "sweep"), ("ddr4", "single"),
+    pytest.param("rldram3", "uniform", marks=pytest.mark.full)])
 def test_a_scan_under_load_ends_and_costs_the_stream_little(bench, name):
     keys  = pattern(bench, name, 30_000)
     alone = bench.rate(keys)
@@ -139,7 +142,8 @@ def test_the_cpu_gets_its_turn(bench, name):
 
 
 @pytest.mark.parametrize("memory, keys_per_clock", [
-    ("ddr4", 4), ("ideal", 1), ("rldram3", 0.66*4*133.25/125)]) # The model's rate for one direction.
+    ("ddr4", 4), ("ideal", 1),
+    pytest.param("rldram3", 0.66*4*133.25/125, marks=pytest.mark.full)]) # The model's rate for one direction.
 def test_init_and_scan_run_near_the_sequential_rate(bench, keys_per_clock):
     most = 2**bench.system.config.key_width/keys_per_clock/0.7
     bench.command(Command.INIT)

@@ -17,6 +17,8 @@ from litex_conflation.engines.log.plan import Plan
 from litex_conflation.engines.log.ram import Wipe
 from test.formal.runner import Proof, run
 
+pytestmark = pytest.mark.full # It needs Yosys.
+
 PAGES  = 3
 RANGES = 2
 LISTS  = BATCHES*RANGES
@@ -220,7 +222,6 @@ def test_no_page_is_lost_or_handed_out_twice(tmp_path):
     assert (result.status, result.failed) == ("PASS", set())
 
 
-@pytest.mark.full
 def test_the_proof_covers_a_full_log_and_a_reused_page(tmp_path):
     assert run(PageProof(), tmp_path, mode="cover", depth=28).status == "PASS"
 
@@ -231,7 +232,6 @@ def test_a_page_that_stays_in_the_pool_is_caught(tmp_path):
     assert (result.status, result.failed) == ("FAIL", {"chunks_get_an_unused_place"})
 
 
-@pytest.mark.full
 def test_a_lost_page_has_a_trace_from_reset(tmp_path):
     proof  = PageProof(lambda lists: lists.links.write_data[-1].eq(0))
     result = run(proof, tmp_path, mode="bmc", depth=36, only="none_left_in_a_batch")

@@ -50,7 +50,8 @@ def assert_never_waited(bench):
 @pytest.mark.parametrize("system, name, events", [
     *(("LOG_TINY", name, 200_000) for name in
         ("uniform", "zipf", "single", "sweep", "stride 2^3", "stride 2^8", "one range", "rotation", "switching")),
-    ("LOG_DDR4", "rotation", 3_600_000), ("LOG_DDR4", "one range", 500_000), ("LOG_DDR4", "single", 500_000),
+    ("LOG_DDR4", "one range", 500_000), ("LOG_DDR4", "single", 500_000),
+    pytest.param("LOG_DDR4", "rotation", 3_600_000, marks=pytest.mark.full),
 ])
 def test_the_rate_is_sustained(bench, system, name, events):
     keys = make(bench, name, events)
