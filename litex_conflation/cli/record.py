@@ -110,7 +110,10 @@ def run_record(args: argparse.Namespace) -> None:
             _carry_on(tracker, args, status, may_open=bool(length))
         elif length:
             if tracker.frames.status().stored_words: # They are no part of the new measurement.
-                _save(tracker, log, f"saved to {args.folder}, from an earlier recording", count=None, stop=False)
+                title = f"saved to {args.folder}, from an earlier recording"
+                if _save(tracker, log, title, count=None, stop=False):
+                    print("interrupted, so the new recording has not been started", file=sys.stderr)
+                    return
             _start(tracker, args, length)
         _save(tracker, log, f"saved to {args.folder}", count=args.count, stop=args.stop)
         _note_gate(tracker)
@@ -167,7 +170,8 @@ def _note_gate(tracker: TrackerDriver) -> None:
         print(f"the gate is {state}", file=sys.stderr)
 
 
-def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | None, stop: bool) -> None:
+def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | None, stop: bool) -> bool:
+    """Save frames until they end. Returns whether the user has pressed Ctrl-C."""
     from litex_conflation.common.progress import step
     from litex_conflation.formats.snapshots.frame_log import FrameTotals
     from litex_conflation.host.views.text import describe_totals
@@ -181,6 +185,7 @@ def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | Non
                 log.save(frame)
                 totals.add(frame)
                 note(f"{totals.frames:,} frames, {totals.late:,} late")
+            return interrupted()
     finally:
         print(f"{title}: {describe_totals(totals)}")
         link.warn(totals.info.warnings if totals.info else [])

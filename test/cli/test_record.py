@@ -146,6 +146,19 @@ def test_ctrl_c_stops_the_frames_and_saves_the_rest(run, monkeypatch):
     assert_slices(run.bench, [*frames, Histogram.load("rest.npz")], keys)
 
 
+def test_ctrl_c_while_earlier_frames_are_saved_starts_nothing(run, monkeypatch):
+    with run.server.lock:
+        run.bench.driver.frames.start(events=500)
+        keys = trickle(run.bench, 1200, idle=30)
+        run.bench.finish()
+        run.bench.driver.frames.stop()
+        run.bench.run(50_000)
+    on_save(monkeypatch, 1, lambda: signal.raise_signal(signal.SIGINT))
+    _, err = run("record", "frames", "--init", "--frame-clocks", 5000, "--count", 1)
+    assert "has not been started" in err and run.bench.driver.status().run == 1
+    assert_slices(run.bench, saved("frames"), keys)
+
+
 @pytest.mark.parametrize("options, text", [
     (["--frame-clocks", 0],                      "at least 1"),
     (["--frame-clocks", 5, "--frame-events", 5], "not allowed with"),
