@@ -13,6 +13,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from litex_conflation.cli import axes, link
@@ -156,6 +157,8 @@ def run_snapshot(args: argparse.Namespace) -> None:
                     read   = list(pages) # Read first: the flags in `info` are final only after the last page.
                     output = log.save(Histogram.from_pages(read, info=snapshot.info))
                 elif output:
+                    if args.clear:
+                        _keep_the_last_interval(Path(output))
                     save_pages(output, snapshot, pages)
                 else:
                     write_csv(sys.stdout.buffer, pages)
@@ -167,6 +170,15 @@ def run_snapshot(args: argparse.Namespace) -> None:
             link.warn(snapshot.info.warnings)
         if args.clear:
             print(f"cleared; interval {snapshot.info.interval + 1} has begun", file=sys.stderr)
+
+
+def _keep_the_last_interval(path: Path) -> None:
+    """A file that an earlier --clear has written holds counts that the core no longer has."""
+    from litex_conflation.formats._copies import keep_a_copy
+    if path.is_file() and path.stat().st_size:
+        copy = keep_a_copy(path, folder=path.parent, stem=f"{path.stem}.replaced")
+        link.notify(f"{path} may be the only record of an earlier interval, so it is kept as {copy}; "
+            "--log DIR gives each interval a file of its own")
 
 
 def _spinner(text: str) -> contextlib.AbstractContextManager:

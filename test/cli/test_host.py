@@ -54,6 +54,17 @@ def test_snapshot(run, tmp_path):
     assert err.startswith("run 1, interval 1, snapshot 6: 0 events after the first 11; 0 keys\n")
 
 
+@pytest.mark.parametrize("suffix", ["csv", "npz"])
+def test_a_clear_keeps_the_file_that_it_replaces(run, tmp_path, suffix):
+    file = tmp_path/f"h.{suffix}"
+    assert "kept" not in run("snapshot", "--clear", "-o", file)[1]
+    for number, keys in enumerate([[1, 1, 2], [9]], 1):
+        replay(run.bench, keys)
+        assert f"kept as {tmp_path}/h.replaced-{number}.{suffix}" in run("snapshot", "--clear", "-o", file)[1]
+    saved = [Histogram.load(tmp_path/f"h.{name}{suffix}").items() for name in ("replaced-1.", "replaced-2.", "")]
+    assert saved == [counted(KEYS), [(1, 2), (2, 1)], [(9, 1)]]
+
+
 def test_bad_usage_touches_nothing(run, tmp_path):
     file = tmp_path/"h.csv"
     for arguments, message in [

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import itertools
 import os
 import re
 import sys
@@ -16,7 +15,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from litex_conflation.common import ConflationError, UsageError
-from litex_conflation.formats.output import SUFFIXES, check_output, replacing
+from litex_conflation.formats._copies import keep_a_copy
+from litex_conflation.formats.output import SUFFIXES, check_output
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.text.source import FilePath
@@ -140,10 +140,7 @@ class LogFolder:
             folder.mkdir(exist_ok=True)
         except OSError: # The log may be the only place to write, as at the top of a drive.
             (folder := self.path/".replaced").mkdir(exist_ok=True)
-        names = (folder/f"{file.path.stem}-{number}{file.path.suffix}" for number in itertools.count(1))
-        with replacing(copy := next(name for name in names if not name.exists())) as output:
-            output.write(file.path.read_bytes())
-        return copy
+        return keep_a_copy(file.path, folder=folder, stem=file.path.stem)
 
 
 def make_folder(folder: FilePath, suffix: str) -> Path:
