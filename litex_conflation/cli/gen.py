@@ -4,6 +4,7 @@
 """`gen`: standalone Verilog from a YAML file."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -26,5 +27,7 @@ def _run(args: argparse.Namespace) -> None:
     from litex_conflation.gen.settings import load_settings
 
     settings = load_settings(args.config, **core_arguments(args), **tracker_arguments(args))
+    if (settings.config.channels or 1) > 1:
+        print(f"note: channels is ignored, as memory: {settings.memory} has only one", file=sys.stderr)
     for path in write_files(settings, args.output_dir or Path("build")/settings.name):
         print(path)

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from litex_conflation.cli import axes, link
 from litex_conflation.cli.options import whole_number
-from litex_conflation.common import UsageError, check_range
+from litex_conflation.common import ConflationError, UsageError, check_range
 
 if TYPE_CHECKING:
     from litex_conflation.formats.snapshots.log import SnapshotLog
@@ -234,10 +234,10 @@ def run_watch(args: argparse.Namespace) -> None:
             take_over=args.take_over)
         if live:
             screen = stack.enter_context(Live(watcher.frame(graphics=True), console=console, auto_refresh=False))
-        due = time.monotonic()
+        due, has_read = time.monotonic(), False
         for _ in itertools.count() if args.rounds is None else range(args.rounds):
             time.sleep(max(due - time.monotonic(), 0))
-            watcher.update()
+            has_read |= watcher.update()
             # Even after a round that took too long, pause a little, so that another reader can get a turn.
             due = max(due + args.interval, time.monotonic() + args.interval/4)
             if live:
@@ -246,3 +246,5 @@ def run_watch(args: argparse.Namespace) -> None:
                 with console.capture() as capture:
                     console.print(watcher.frame(graphics=False))
                 print(*(line.rstrip() for line in capture.get().split("\n")), sep="\n", flush=True)
+    if log and args.rounds and not has_read:
+        raise ConflationError(f"nothing has been saved to {args.log}: no round could take a snapshot")

@@ -33,6 +33,14 @@ def seconds(text: str) -> float:
     return value
 
 
+class _OneTracker(argparse.Action):
+    """As for any flag, the last one counts. But someone who names two trackers expects to get both."""
+    def __call__(self, _parser: object, args: argparse.Namespace, name: Any, _flag: object = None) -> None:
+        if args.name not in (None, name):
+            notify(f"a command reads one tracker, so --name {args.name} is ignored in favour of --name {name}")
+        args.name = name
+
+
 def add_link_command(commands: Any, name: str, run: Any, text: str) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=text, description=text)
     parser.set_defaults(run=run)
@@ -41,7 +49,7 @@ def add_link_command(commands: Any, name: str, run: Any, text: str) -> argparse.
     add("--port",    default=1234, type=int,                    help="Its port (1234).")
     add("--udp",     action="store_true",                       help="Speak Etherbone to the board, without a server.")
     add("--csr-csv", default="csr.csv", metavar="FILE",         help="The running build's register list (csr.csv).")
-    add("--name",    metavar="TRACKER",                         help="Which tracker, if the SoC has several.")
+    add("--name",    metavar="TRACKER", action=_OneTracker,     help="Which tracker, if the SoC has several.")
     add("--timeout", default=10.0, type=seconds, metavar="SEC", help="How long to wait for one reply (10).")
     add("--burst",   type=whole_number, metavar="WORDS",
         help="The most words to read at once (by default, chosen for the link).")

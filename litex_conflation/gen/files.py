@@ -55,7 +55,7 @@ def write_files(settings: Settings, folder: Path) -> list[Path]:
 def _as_yaml(settings: Settings) -> str:
     """Every setting that has a meaning for this core, so that the text generates it again."""
     engine = engine_for(settings.config)
-    values = vars(settings) | vars(settings.config)
+    values = vars(settings) | vars(settings.config) | {"channels": None} # Each of these memories has only one.
     if engine is not default_engine():
         values["engine"] = describe(engine).name
     if not describe(engine).has_queue:

@@ -155,6 +155,17 @@ def test_watch_logs_intervals_that_add_up(run, tmp_path):
         np.bincount(np.concatenate([KEYS, keys])[:saved[-1].info.events], minlength=2**14))
 
 
+def test_a_watch_that_could_log_nothing_fails(run, tmp_path):
+    with run.bench.driver.snapshot():
+        out, err = run("watch", "--rounds", 2, "--interval", 0.01, "--log", tmp_path, status=1)
+    assert out.count("busy") == 2 and "nothing has been saved" in err and not list(tmp_path.iterdir())
+
+
+def test_a_repeated_name_is_not_dropped_in_silence(run):
+    assert "--name other is ignored" in run("status", "--name", "other", "--name", "tracker")[1]
+    assert run("status", "--name", "tracker", "--name", "tracker")[1] == ""
+
+
 def test_watch_follows_the_hottest_keys(run):
     frames = run("watch", "--rounds", 2, "--interval", 0.01, "-n", 2)[0].split("tracker: ")[1:]
     assert [[line.split()[:2] for line in frame.strip().splitlines()[-2:]] for frame in frames] == [

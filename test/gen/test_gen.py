@@ -259,6 +259,13 @@ def test_python_example(built, tmp_path):
     assert (driver.config.key_width, driver.status().events, driver.status().dropped) == (20, 2**33, 2**32 + 2)
 
 
+def test_channels_that_the_memory_lacks_are_not_recorded(tmp_path, capsys):
+    (tmp_path/"a.yml").write_text("memory: onchip\nkey_width: 2\nchannels: 4\n")
+    assert main(["gen", str(tmp_path/"a.yml"), "--output-dir", str(tmp_path)]) == 0
+    assert "channels is ignored" in capsys.readouterr().err
+    assert "channels:" not in (tmp_path/"conflation.md").read_text()
+
+
 def test_every_key_is_listed():
     table = (ROOT/PAGE).read_text().split("## Keys")[1].split("##")[0]
     keys  = keys_for(None).keys() - {"rest"} # That is the option of the tests' own engine.
