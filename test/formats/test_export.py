@@ -5,6 +5,7 @@
 
 import json
 import os
+import resource
 import sys
 from datetime import datetime
 
@@ -15,6 +16,7 @@ from nexusformat.nexus import nxload
 
 from litex_conflation.cli.main import main
 from litex_conflation.host import Axis, Histogram
+from test.helpers.commands import command
 from test.helpers.paths import ROOT
 from test.helpers.saved import save_frames, snapshot
 
@@ -42,7 +44,9 @@ def read_nexus(path):
     entry    = nxload(path)["entry"]
     data     = entry.plottable_data
     detector = entry["instrument/detector"]
-    return (data.nxsignal.nxdata, [(axis.nxdata, axis.attrs["long_name"]) for axis in data.nxaxes],
+    edges    = [data[axis.nxname.removesuffix("_centres")] for axis in data.nxaxes]
+    assert tuple(len(axis) for axis in data.nxaxes) == data.nxsignal.shape, "silx plots nothing else"
+    return (data.nxsignal.nxdata, [(axis.nxdata, axis.attrs["long_name"]) for axis in edges],
         [detector[name].nxdata for name in ("real_time", "count_time", "dead_time", "counting/event_rate")])
 
 
@@ -120,7 +124,26 @@ def test_text_stays_text_in_spe(export):
 def test_nexus_holds_64_bits_and_a_range(export):
     export(Histogram([2**32 - 3, 2**32 - 1], [2**64 - 1, 1]), "h.nxs", "--first", str(2**32 - 4))
     data = nxload("h.nxs").plottable_data
-    assert data.nxsignal.nxdata.tolist() == [0, 2**64 - 1, 0, 1] and data.nxaxes[0].nxdata[-1] == 2**32
+    assert data.nxsignal.nxdata.tolist() == [0, 2**64 - 1, 0, 1] and data["x"].nxdata[-1] == 2**32
+    assert data.nxaxes[0].nxdata[-1] == 2**32 - 0.5
+
+
+@pytest.mark.parametrize("highest, is_rounded", [(2**24, False), (2**24 + 1, True)])
+def test_spe_warns_of_what_its_readers_lose(export, highest, is_rounded):
+    warnings = export(snapshot([0, highest, *[1]*29, 0], axes=[ENERGY]), "h.spe", "--unit", "ns")
+    assert "may drop the calibration" in warnings and ("round counts above 2^24" in warnings) == is_rounded
+
+
+@pytest.mark.parametrize("source, most_bytes", [("h.npz", 3000), ("h.npz", 100_000), ("frames", 100_000)])
+def test_nexus_on_a_full_disk_is_one_line(tmp_path, source, most_bytes):
+    """A limit on the size of a file stands in for the disk."""
+    counts = np.random.default_rng(1).integers(2**40, size=(3, 2**15))
+    snapshot(counts[0]).save(tmp_path/"h.npz")
+    save_frames(tmp_path/"frames", counts)
+    result = command("export", source, "--output", "h.nxs", cwd=tmp_path,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes)))
+    assert (result.returncode, result.stderr) == (1, "error: cannot write h.nxs: File too large\n")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["frames", "h.npz"]
 
 
 def test_a_file_of_the_first_release(export):

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
@@ -18,6 +19,38 @@ from litex_conflation.formats.snapshots.info import SnapshotInfo
 
 _CHUNK       = 2**16 # Counts that are compressed together.
 _COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True} # Every HDF5 library can read these.
+
+
+class _LateFailing(io.FileIO):
+    """A file that reports a failed write, as on a full disk, only when it is closed.
+
+    HDF5 cannot close a file that it has failed to write. It would try again when Python ends, and crash.
+    """
+    _failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        with self._noting_a_failure():
+            while rest and not self._failure:
+                rest = rest[super().write(rest):]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_a_failure():
+            super().truncate(size)
+        return size or 0
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+        if self._failure: # Any other exception has followed from this, as when HDF5 read back what was not written.
+            raise self._failure
+
+    @contextlib.contextmanager
+    def _noting_a_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = self._failure or error
 
 
 def write(file: IO[bytes], measurement: Measurement) -> list[str]:
@@ -33,7 +66,7 @@ def write(file: IO[bytes], measurement: Measurement) -> list[str]:
 @contextlib.contextmanager
 def entry_in(file: IO[bytes]) -> Iterator[h5py.Group]:
     # HDF5 reads back what it has written, and `file` is open for writing only.
-    with open(file.name, "r+b") as both_ways, h5py.File(both_ways, "w") as root:
+    with _LateFailing(file.name, "r+") as both_ways, h5py.File(both_ways, "w") as root:
         root.attrs.update(NX_class="NXroot", default="entry", creator="litex_conflation")
         entry = _add_group(root, "entry", "NXentry", default="data")
         _add_group(entry, "data", "NXdata", signal="counts")
@@ -61,10 +94,14 @@ def describe(entry: h5py.Group, measurement: Measurement) -> None:
     """Add all but the counts and their times."""
     data = entry["data"]
     for each in measurement.view.axes:
-        edges = data.create_dataset(each.name, data=each.edges, **_COMPRESSION)
-        edges.attrs.update({"long_name": each.label} | ({"units": each.axis.unit} if each.axis.unit else {}))
-    names = ["time"]*("time" in data) + [each.name for each in reversed(measurement.view.axes)]
-    data.attrs.update({"axes": names} | {f"{name}_indices": index for index, name in enumerate(names)})
+        edges, unit = each.edges, {"units": each.axis.unit} if each.axis.unit else {}
+        for name, values in {each.name: edges, f"{each.name}_centres": (edges[:-1] + edges[1:])/2}.items():
+            data.create_dataset(name, data=values, **_COMPRESSION).attrs.update({"long_name": each.label} | unit)
+    # NeXus allows edges as the default axes, but silx refuses an axis that is longer than the counts.
+    names   = ["time"]*("time" in data) + [f"{each.name}_centres" for each in reversed(measurement.view.axes)]
+    indices = {f"{name}_indices": index for index, default in enumerate(names)
+        for name in (default, default.removesuffix("_centres"))}
+    data.attrs.update({"axes": names} | indices)
 
     entry["title"]        = measurement.title
     entry["program_name"] = "litex_conflation"

@@ -12,7 +12,8 @@ import numpy as np
 from litex_conflation.common import UsageError
 from litex_conflation.formats.exports._measurement import Measurement, figures
 
-_MAX_CHANNELS = 2**16
+_MAX_CHANNELS     = 2**16
+_EXACT_IN_SINGLES = 2**24 # A 32-bit float holds every whole number up to this.
 
 
 def check(measurement: Measurement) -> None:
@@ -59,8 +60,11 @@ def write(file: IO[bytes], measurement: Measurement) -> list[str]:
             sections["ENER_FIT"] = [" ".join(numbers[:2])]
         sections["MCA_CAL"] = [str(len(terms)), _text(" ".join([*numbers, unit]).strip())]
         if unit != "keV":
-            warnings.append("programs that read SPE may take this axis to be in keV, and it "
+            warnings.append("programs that read SPE may drop the calibration, or take this axis to be in keV, and it "
                 + (f"is in {unit}" if unit else "has no unit"))
+    if max(counts) > _EXACT_IN_SINGLES:
+        warnings.append("programs that read SPE through SpecUtils, such as InterSpec, round counts above 2^24, and "
+            f"this spectrum has up to {max(counts):,}")
     for name, lines in sections.items():
         file.write("".join(f"{line}\r\n" for line in (f"${name}:", *lines)).encode("ascii"))
     return warnings + outliers
