@@ -3,6 +3,9 @@
 
 """A process can run any number of benches, because each gives back its files. Needs Linux's /proc."""
 
+import contextlib
+import os
+import resource
 import sys
 
 import pytest
@@ -41,3 +44,16 @@ def test_the_tests_own_server_stops_listening():
         assert len(open_below("socket:") - before) == 1
         server.stop()
         assert not open_below("socket:") - before
+
+
+def test_a_soc_runs_in_a_process_with_many_files(request):
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if limits[1] < 2048:
+        pytest.skip("a process may not have so many files here")
+    with contextlib.ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        for _ in range(1030):
+            stack.enter_context(open(os.devnull))
+        soc = request.getfixturevalue("soc")
+        assert "counting" in soc.console.command("status")

@@ -7,7 +7,6 @@ Each byte of a frame crosses the link as two: the byte, and then 1 if it is the 
 """
 
 import contextlib
-import select
 import socket
 import struct
 import threading
@@ -19,6 +18,8 @@ from litex.gen import LiteXModule
 from litex.soc.cores.uart import RS232PHYModel
 from litex.soc.interconnect import stream
 from migen import Cat
+
+from litex_conflation.sim.soc._ready import ready
 
 # These exist only inside the frames. The addresses are from a range that is reserved for documentation.
 SOC_IP   = "192.0.2.50"
@@ -89,7 +90,7 @@ class Bridge:
             while True:
                 # While the SoC is behind, leave the datagrams to the socket, which drops them when it is full.
                 readers = [stopped, self._link] + [self._listener]*(not self._outgoing)
-                readable, writable, _ = select.select(readers, [self._link]*bool(self._outgoing), [])
+                readable, writable = ready(readers, [self._link]*bool(self._outgoing))
                 if stopped in readable:
                     return
                 if writable:

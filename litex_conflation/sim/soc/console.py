@@ -6,7 +6,6 @@
 import contextlib
 import os
 import re
-import select
 import socket
 import sys
 import termios
@@ -15,6 +14,7 @@ import tty
 from collections.abc import Callable, Iterator
 
 from litex_conflation.common import ConflationError
+from litex_conflation.sim.soc._ready import ready
 
 PROMPT = r"(?m)^\w+> \Z"
 
@@ -58,23 +58,23 @@ class Console:
         typed    = b""
         with _unbuffered_terminal() if keyboard and os.isatty(0) else contextlib.nullcontext():
             print(self.transcript[self.transcript.rfind("\n", 0, self._read_to) + 1:], end="", flush=True)
-            ready = True
+            at_prompt = True
             while True:
                 # Send a line only at the prompt. The firmware buffers just a few characters while it works.
-                if ready and typed:
+                if at_prompt and typed:
                     line, newline, typed = typed.partition(b"\n")
                     self.write(line + newline)
-                    ready = not newline
+                    at_prompt = not newline
                 sources = [self._link.fileno()] + ([0] if keyboard and not typed else [])
-                if 0 in select.select(sources, [], [], 0.2)[0]:
+                if 0 in ready(sources, timeout=0.2)[0]:
                     keyboard = bool(typed := os.read(0, 4096))
                 if text := self._receive(wait=False):
                     print(text, end="", flush=True)
-                    ready = ready or re.search(PROMPT, self.transcript[-200:]) is not None
+                    at_prompt = at_prompt or re.search(PROMPT, self.transcript[-200:]) is not None
 
     def _receive(self, *, wait: bool) -> str:
         self._check()
-        if not select.select([self._link], [], [], 0.2 if wait else 0)[0]:
+        if not ready([self._link], timeout=0.2 if wait else 0)[0]:
             return ""
         try:
             data = self._link.recv(65536)
