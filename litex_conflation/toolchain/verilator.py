@@ -4,12 +4,14 @@
 """Compiling a model with Verilator, once for each design."""
 
 import os
+import re
 import shutil
 import subprocess
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from litex_conflation.common import ToolError
 from litex_conflation.common.progress import step
 from litex_conflation.toolchain import cache, tools
 from litex_conflation.toolchain.build_dir import BuildDir
@@ -26,6 +28,13 @@ _FLAGS = [
 def require_verilator() -> None:
     for tool in ("verilator", "make", "g++"):
         tools.require(tool)
+    if (found := re.match(r"Verilator (\d+)\.\d+", _version("verilator"))) and int(found[1]) < 5:
+        raise ToolError(f"{found[0]} is too old, as the simulations need version 5; Debian 12 and Ubuntu 24.04 have "
+            "that, and so has conda-forge: conda install -c conda-forge verilator")
+
+
+def _version(tool: str) -> str:
+    return subprocess.run([tool, "--version"], capture_output=True, text=True, check=False).stdout
 
 
 def compile_model(name: str, *, key: object, files: Mapping[str, str], verilator: Arguments, make: Arguments,
@@ -59,5 +68,6 @@ def compile_model(name: str, *, key: object, files: Mapping[str, str], verilator
                 for product in build_dir.path.glob(pattern):
                     shutil.copy(product, folder/subfolder)
 
-    version = subprocess.run(["verilator", "--version"], capture_output=True, check=False).stdout
-    return cache.cached(name, cache.digest(key, version, _FLAGS, opt_level, bool(train)), build)
+    # A model from another compiler may need a C++ library that this environment lacks.
+    versions = [_version(tool) for tool in ("verilator", "g++")]
+    return cache.cached(name, cache.digest(key, versions, _FLAGS, opt_level, bool(train)), build)
