@@ -62,11 +62,14 @@ class FirmwareBuilder(Builder):
     but makes them in the build cache, and sends the compiler's output to a log there.
     """
     def build(self, **kwargs: Any) -> Any:
+        """As `Builder.build`."""
+        self.soc._has_firmware_builder = True
         if self.compile_software and self.soc.cpu_type is not None:
             self._compiler = require_compiler(self.soc.cpu)
         return super().build(**kwargs)
 
     def get_firmware_filename(self) -> str:
+        """The firmware's ELF file."""
         return os.path.join(self.software_dir, "firmware", "firmware.elf")
 
     def _generate_rom_software(self, compile_bios: bool = True) -> None:

@@ -3,8 +3,10 @@
 
 """The firmware's place in a SoC."""
 
+import functools
+import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from litex_conflation.common import UsageError, check_range
 
 DIRECTORY        = Path(__file__).parent
 DRIVER_DIRECTORY = DIRECTORY/"driver"
+
+_logger = logging.getLogger("litex_conflation")
 
 
 def add_firmware(soc: Any, *, sources: Sequence[str | Path] | None = None, size: int = 0x8000,
@@ -43,3 +47,12 @@ def add_firmware(soc: Any, *, sources: Sequence[str | Path] | None = None, size:
     soc.add_rom("firmware", origin=origin, size=size)
     soc.add_constant("ROM_BOOT_ADDRESS", soc.bus.regions["firmware"].origin)
     soc.firmware_sources = files
+    soc.build            = functools.partial(_build_with_a_check, soc, soc.build)
+
+
+def _build_with_a_check(soc: Any, build: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """A builder calls `soc.build` once it has filled the ROMs, and before it starts the vendor's tools."""
+    if not getattr(soc, "_has_firmware_builder", False) and not soc.firmware.mem.init:
+        _logger.warning("The firmware's ROM is empty, so the CPU will hang after the BIOS. LiteX's Builder does not "
+            "compile it: use litex_conflation.firmware.FirmwareBuilder in its place.")
+    return build(*args, **kwargs)

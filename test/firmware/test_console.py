@@ -8,11 +8,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from litex.soc.integration.builder import Builder
 from litex.soc.interconnect.csr import CSRStorage
 from migen import If
 
 from litex_conflation.common import UsageError
-from litex_conflation.firmware import add_firmware
+from litex_conflation.firmware import FirmwareBuilder, add_firmware
 from litex_conflation.frontend.source import DEFAULT_SEED, add_random_source
 from litex_conflation.host import BusyError
 from litex_conflation.host.sequence import source_events
@@ -288,3 +289,13 @@ def test_firmware_refuses_what_it_cannot_run_on(tmp_path):
             add_firmware(SimulatedSoC(**{name: value}))
     with pytest.raises(UsageError, match="main.c: no such"):
         add_firmware(SimulatedSoC(), sources=[tmp_path/"main.c"])
+
+
+@pytest.mark.parametrize("builder, warns", [(Builder, True), (FirmwareBuilder, False)])
+def test_a_builder_that_leaves_the_rom_empty_is_named(builder, warns, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(SimulatedSoC, "build", lambda *_, **__: None) # Writing the Verilog would only take time.
+    soc = SimulatedSoC()
+    add_tracker(soc, key_width=2, schedule="0-1")
+    add_firmware(soc)
+    builder(soc, output_dir=str(tmp_path), compile_software=False, compile_gateware=False).build()
+    assert ("use litex_conflation.firmware.FirmwareBuilder" in caplog.text) == warns
