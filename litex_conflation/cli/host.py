@@ -10,6 +10,7 @@ import contextlib
 import dataclasses
 import itertools
 import json
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -157,9 +158,8 @@ def run_snapshot(args: argparse.Namespace) -> None:
                     read   = list(pages) # Read first: the flags in `info` are final only after the last page.
                     output = log.save(Histogram.from_pages(read, info=snapshot.info))
                 elif output:
-                    if args.clear:
-                        _keep_the_last_interval(Path(output))
-                    save_pages(output, snapshot, pages)
+                    with _keeping_the_last_interval(Path(output)) if args.clear else contextlib.nullcontext():
+                        save_pages(output, snapshot, pages)
                 else:
                     write_csv(sys.stdout.buffer, pages)
                     sys.stdout.flush()
@@ -172,13 +172,22 @@ def run_snapshot(args: argparse.Namespace) -> None:
             print(f"cleared; interval {snapshot.info.interval + 1} has begun", file=sys.stderr)
 
 
-def _keep_the_last_interval(path: Path) -> None:
-    """A file that an earlier --clear has written holds counts that the core no longer has."""
+@contextlib.contextmanager
+def _keeping_the_last_interval(path: Path) -> Iterator[None]:
+    """Keep a copy of `path` if the block replaces it. An earlier --clear may have left its only counts there."""
     from litex_conflation.formats._copies import keep_a_copy
-    if path.is_file() and path.stat().st_size:
-        copy = keep_a_copy(path, folder=path.parent, stem=f"{path.stem}.replaced")
-        link.notify(f"{path} may be the only record of an earlier interval, so it is kept as {copy}; "
-            "--log DIR gives each interval a file of its own")
+    if not path.is_file() or not (before := path.stat()).st_size:
+        yield
+        return
+    copy = keep_a_copy(path, folder=path.parent, stem=f"{path.stem}.replaced")
+    try:
+        yield
+    finally:
+        if path.exists() and os.path.samestat(before, path.stat()): # The save has failed, and left the file as it was.
+            copy.unlink()
+        else:
+            link.notify(f"{path} held what may be the only record of an earlier interval, so that is kept as {copy}; "
+                "--log DIR gives each interval a file of its own")
 
 
 def _spinner(text: str) -> contextlib.AbstractContextManager:
