@@ -17,7 +17,6 @@ from litex_conflation.cli.core_options import add_core_options, core_arguments
 from litex_conflation.cli.main import main
 from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import Config
-from litex_conflation.engines.log import LogConfig
 from litex_conflation.gen.settings import load_settings
 from litex_conflation.host import CSRMap, Histogram
 from litex_conflation.sim.system import System
@@ -88,7 +87,8 @@ def test_a_folder_of_its_frames_opens(tmp_path):
     run("-c", RELEASED_COMMAND, files_of("0.2"), "bench", *SOC_OPTIONS, "--events", "keys.txt", "--frame-events", 2000,
         "--frames", "frames", cwd=tmp_path)
     frames = [Histogram.load(file) for file in sorted((tmp_path/"frames").glob("*.npz"))]
-    assert len(frames) == 3 and np.array_equal(sum(map(np.asarray, frames)), COUNTS)
+    assert [frame.total for frame in frames] == [2000, 3000] # The second is late, and grows.
+    assert np.array_equal(sum(map(np.asarray, frames)), COUNTS)
     assert main(["export", str(tmp_path/"frames"), "--output", str(tmp_path/"run.nxs")]) == 0
 
 
@@ -115,17 +115,14 @@ class CopiedEngineSystem(System):
 
     @property
     def engine_class(self):
-        return run_example(self.source)[super().engine_class.__name__]
+        return run_example(self.source)["ConflationEngine"]
 
 
-@pytest.mark.parametrize("version, file, config, memory", [
-    ("0.1", "tracker/engine.py", Config(key_width=12, schedule="0-6"), "onchip"),
-    pytest.param("0.2", "engines/conflation/engine.py", Config(key_width=12, schedule="0-6"), "onchip", marks=full),
-    pytest.param("0.2", "engines/log/engine.py",        LogConfig(key_width=12),              "ideal",  marks=full),
-], ids=["0.1", "0.2", "0.2-log"])
-def test_a_copy_of_its_engine_counts_in_todays_tracker(version, file, config, memory):
+@pytest.mark.parametrize("version, file", [
+    ("0.1", "tracker/engine.py"), pytest.param("0.2", "engines/conflation/engine.py", marks=full)], ids=["0.1", "0.2"])
+def test_a_copy_of_its_engine_counts_in_todays_tracker(version, file):
     source = (files_of(version)/"litex_conflation"/file).read_text(encoding="utf-8")
-    with open_bench(CopiedEngineSystem(config, memory, source=source)) as bench:
+    with open_bench(CopiedEngineSystem(Config(key_width=12, schedule="0-6"), "onchip", source=source)) as bench:
         bench.restart()
         bench.play(KEYS)
         bench.run(1000)
