@@ -3,12 +3,12 @@
 
 """Compiling a model with Verilator, once for each design."""
 
+import functools
 import os
 import re
 import shutil
 import subprocess
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 
 from litex_conflation.common import ToolError
@@ -20,9 +20,11 @@ Arguments = Callable[[BuildDir], list[str | Path]] # Any path among them must co
 
 _FLAGS = [
     "--cc", "--exe", "--Mdir", ".", "-O3", "--no-timing", "--x-assign", "fast", "--x-initial", "fast",
-    "--output-split", "40000", "--output-split-cfuncs", "1000", # Few, large files: g++ takes a second to start each.
+    "--output-split", "40000", "--output-split-cfuncs", "1000",
     "-Wno-fatal", "-Wno-COMBDLY",
 ]
+
+_JOINED_BYTES = 1_000_000 # With less C++ than this for each, a further compiler is not worth starting.
 
 
 def require_verilator() -> None:
@@ -34,7 +36,31 @@ def require_verilator() -> None:
 
 
 def _version(tool: str) -> str:
-    return subprocess.run([tool, "--version"], capture_output=True, text=True, check=False).stdout
+    return _version_of(shutil.which(tool) or tool)
+
+
+@functools.cache
+def _version_of(program: str) -> str:
+    return subprocess.run([program, "--version"], capture_output=True, text=True, check=False).stdout
+
+
+def _join_sources(folder: Path, *, jobs: int) -> list[str]:
+    """Gather Verilator's many C++ files into a few. Returns the arguments that have make compile those instead.
+
+    For each file, g++ spends half a second on the headers, which is longer than it needs for most of the code.
+    """
+    listing = next(folder.glob("V*_classes.mk")).read_text()
+    joined  = {}
+    for speed, count in (("FAST", jobs), ("SLOW", 1)): # The slow code runs once, and is not optimised.
+        lists = re.findall(rf"(?m)^VM_(?:CLASSES|SUPPORT)_{speed} \+=((?:.*\\\n)*.*)", listing)
+        files = sorted((folder/f"{name}.cpp" for name in " ".join(lists).replace("\\", " ").split()),
+            key=lambda file: file.stat().st_size)
+        count = min(count, 1 + sum(file.stat().st_size for file in files)//_JOINED_BYTES)
+        joined[speed] = [f"joined_{speed.lower()}_{number}" for number in range(count)]
+        for number, name in enumerate(joined[speed]):
+            (folder/f"{name}.cpp").write_text("".join(f'#include "{file.name}"\n' for file in files[number::count]))
+    return ["VM_PARALLEL_BUILDS=1", *(f"VM_{kind}_{speed}={' '.join(names) if kind == 'CLASSES' else ''}"
+        for speed, names in joined.items() for kind in ("CLASSES", "SUPPORT"))]
 
 
 def compile_model(name: str, *, key: object, files: Mapping[str, str], verilator: Arguments, make: Arguments,
@@ -53,9 +79,11 @@ def compile_model(name: str, *, key: object, files: Mapping[str, str], verilator
         with step(f"Compiling the {name}"), BuildDir() as build_dir:
             for file_name, text in files.items():
                 (build_dir.path/file_name).write_text(text)
-            run      = partial(tools.run, cwd=build_dir.path, log=folder/"build.log")
-            run_make = ["make", f"-j{jobs or os.cpu_count() or 1}", "OPT_GLOBAL=-O1", *make(build_dir)]
+            run = functools.partial(tools.run, cwd=build_dir.path, log=folder/"build.log")
             run(["verilator", *_FLAGS, *verilator(build_dir)])
+            at_once  = jobs or os.cpu_count() or 1
+            run_make = ["make", f"-j{at_once}", "OPT_GLOBAL=-O1", *_join_sources(build_dir.path, jobs=at_once),
+                *make(build_dir)]
             if train:
                 run([*run_make, f"OPT_FAST=-{opt_level} -fprofile-generate",
                     "USER_LDFLAGS=-fprofile-generate -u __gcov_dump"])
