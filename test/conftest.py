@@ -14,6 +14,8 @@ from migen.fhdl.structure import DUID
 from litex_conflation.sim.soc.build import build_system
 from litex_conflation.sim.soc.simulation import Simulation
 from litex_conflation.sim.streams.spool import Spool
+from test.helpers import systems
+from test.helpers.bench import open_bench
 from test.helpers.events import collect
 from test.helpers.soc import SOC_SYSTEM
 
@@ -64,6 +66,13 @@ def soc(soc_build, tmp_path_factory):
     with Simulation(soc_build, plusargs=[spool.plusarg]) as simulation:
         simulation.spool = spool
         yield simulation
+
+
+@pytest.fixture(params=["IDEAL", "LOG_IDEAL"])
+def ideal(request):
+    """A bench with the ideal memory, for each engine."""
+    with open_bench(getattr(systems, request.param)) as bench:
+        yield bench
 
 
 @pytest.fixture

@@ -13,7 +13,14 @@ from typing import Any
 from litex_conflation.cli.options import byte_size
 from litex_conflation.common import QUEUE_FIELDS, QUEUE_KINDS, TrackerOptions
 from litex_conflation.common._options import Option, options_of
-from litex_conflation.engines._registry import default_engine, describe, engine_options, engines, find_engine
+from litex_conflation.engines._registry import (
+    any_engines_options,
+    default_engine,
+    describe,
+    engine_options,
+    engines,
+    find_engine,
+)
 
 
 def add_core_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] = QUEUE_KINDS) -> None:
@@ -22,8 +29,8 @@ def add_core_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] =
     kinds = "; ".join(f"{name} {describe(engine).help}" for name, engine in engines().items())
     group.add_argument("--engine", choices=list(engines()),
         help=f"How events reach the counters ({describe(default_engine()).name}): {kinds}.".replace("%", "%%"))
-    for name, owners in engine_options().items():
-        option = next(iter(owners.values()))
+    for name, option in any_engines_options().items():
+        owners = engine_options()[name]
         if isinstance(option.values, tuple): # The chosen engine checks later that the value is one of its own.
             anyones = dict.fromkeys(value for each in owners.values() for value in each.values or ())
             option  = replace(option, values=tuple(queues if name == "queue" else anyones))
@@ -32,7 +39,7 @@ def add_core_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] =
 
 def core_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """The core options that the user gave, as keyword arguments of `make_config` or `add_tracker`."""
-    given = _given(args, {name: next(iter(owners.values())) for name, owners in engine_options().items()})
+    given = _given(args, any_engines_options())
     if (engine := getattr(args, "engine", None)) is None:
         return given
     if not describe(find_engine(engine)).has_queue:

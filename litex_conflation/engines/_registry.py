@@ -91,6 +91,10 @@ def describe(engine: object) -> EngineDescription:
     return own_description(engine) or describe(default_engine())
 
 
+def description_for(config: Config) -> EngineDescription:
+    return describe(engine_for(config))
+
+
 def engine_options() -> dict[str, dict[str, Option]]:
     """For each option's name, how the engines that have it declare it, by the engine's name."""
     declared: dict[str, dict[str, Option]] = {}
@@ -98,6 +102,11 @@ def engine_options() -> dict[str, dict[str, Option]]:
         for name, option in options_of(describe(engine).config).items():
             declared.setdefault(name, {})[engine_name] = option
     return declared
+
+
+def any_engines_options() -> dict[str, Option]:
+    """Every engine's options by name. Where several engines have one, it is as the first of them declares it."""
+    return {name: next(iter(owners.values())) for name, owners in engine_options().items()}
 
 
 def make_config(*, engine: str = "conflation", **fields: Any) -> Config:

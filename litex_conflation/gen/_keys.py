@@ -11,7 +11,7 @@ import yaml
 
 from litex_conflation.common import QUEUE_FIELDS, TrackerOptions, UsageError, parse_size
 from litex_conflation.common._options import Option, options_of
-from litex_conflation.engines._registry import describe, engine_options, engines
+from litex_conflation.engines._registry import any_engines_options, describe, engines
 from litex_conflation.formats.text.cells import parse_whole, printable, quoted
 from litex_conflation.gen.verilog import RESERVED_NAMES
 from litex_conflation.memory import axi
@@ -109,8 +109,7 @@ _QUEUE_KEYS = ("key_width", "weight_width", *QUEUE_FIELDS)
 
 def declared_options(engine: object) -> dict[str, Option]:
     """The options of all the engines, and of the tracker. Where engines differ about one, `engine` decides."""
-    anyones = {name: next(iter(owners.values())) for name, owners in engine_options().items()}
-    return anyones | options_of(describe(engine).config) | options_of(TrackerOptions)
+    return any_engines_options() | options_of(describe(engine).config) | options_of(TrackerOptions)
 
 
 def keys_for(engine: object) -> dict[str, tuple[Reader, tuple[str, ...]]]:

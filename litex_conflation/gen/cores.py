@@ -10,7 +10,7 @@ from litex.soc.interconnect import axi, csr_bus, stream, wishbone
 from migen import Cat, ClockDomain, If, Signal
 
 from litex_conflation.common import Layout, UsageError, event_layout, sink_layout, update_layout
-from litex_conflation.engines._registry import describe, engine_for
+from litex_conflation.engines._registry import description_for, engine_for
 from litex_conflation.gen._keys import WINDOW_BYTES
 from litex_conflation.gen.readback import Readback
 from litex_conflation.gen.settings import Settings
@@ -185,7 +185,7 @@ class StandaloneTracker(_TopLevel):
             memory = AXIMemory(settings.config, bus, origin=settings.axi_origin, depth=settings.memory_depth,
                 ready=ready)
         except UsageError as error:
-            sizes = ", ".join(describe(engine_for(settings.config)).size_options)
+            sizes = ", ".join(description_for(settings.config).size_options)
             raise UsageError(f"{sizes}, axi_origin and axi_address_width do not fit: {error}") from None
         self._axi("m_axi", bus, _AXI_FIELDS, master=True,
             note=f"AXI4 to the memory. The table {'and the log take' if has_log else 'takes'} {memory.size:#x} bytes "

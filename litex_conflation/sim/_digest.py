@@ -16,13 +16,16 @@ def system_digest(system: System, *more: Path) -> str:
     classes = [*type(system).__mro__, *type(system.config).__mro__, *getattr(engine, "__mro__", [engine])]
     modules = {getattr(each, "__module__", "") for each in classes}
     outside = {path for name in modules if name.partition(".")[0] not in ("litex_conflation", "litex", "migen")
-        if (path := _source_of(name))}
+        for path in _sources_of(name)}
     # Whether a default is filled in now or by `add_tracker` makes no difference to the design.
     return cache.digest(system.with_defaults(given=vars(system.config)), cache.gateware_digest(*sorted(outside), *more))
 
 
-def _source_of(module: str) -> Path | None:
-    """A module's file, or all of its folder if it is part of a package, whose other modules it may use."""
-    if not (file := getattr(sys.modules.get(module), "__file__", None)):
-        return None
-    return Path(file).parent if Path(file).with_name("__init__.py").exists() else Path(file)
+def _sources_of(module: str) -> list[Path]:
+    """A module's file. If it is part of a package, it may use that package's other sources too."""
+    if not (name := getattr(sys.modules.get(module), "__file__", None)):
+        return []
+    file = Path(name)
+    if not file.with_name("__init__.py").exists():
+        return [file]
+    return [each for each in file.parent.rglob("*") if each.suffix in (".py", ".v", ".sv", ".vh")]

@@ -6,7 +6,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from litex_conflation.engines._registry import describe, engine_for
+from litex_conflation.engines._registry import description_for
 from litex_conflation.host import Status
 from litex_conflation.sim.models.memories import DRAMS
 from litex_conflation.sim.system import System
@@ -39,7 +39,7 @@ def summary(system: System, report: dict[str, Any]) -> str:
     """A report in words: the rate, what limits it, and that the counts were checked."""
     events, cycles = report["events"], report["cycles"]
     has_log = system.config.region.bulk_bytes > 0
-    title   = describe(engine_for(system.config)).title(system.config)
+    title   = description_for(system.config).title(system.config)
     lines   = [f"{title} on {system.memory}, events at {system.event_freq/1e6:g} MHz"]
     if rate := report.get("offered_rate"):
         lines.append(f"Offered    {rate:g} a clock, {rate*system.event_freq/1e6:.1f} million a second; "

@@ -14,7 +14,7 @@ from migen import If
 
 from litex_conflation.common import Config, TrackerOptions, UsageError
 from litex_conflation.engines import EngineDescription, Site
-from litex_conflation.engines._registry import describe, engine_for
+from litex_conflation.engines._registry import description_for, engine_for
 from litex_conflation.engines.interface import EngineClass
 from litex_conflation.engines.log import Plan
 from litex_conflation.memory.onchip import OnChipMemory
@@ -78,7 +78,7 @@ class System(TrackerOptions, _CoreOnMemory):
 
     @property
     def _description(self) -> EngineDescription:
-        return describe(engine_for(self.config))
+        return description_for(self.config)
 
     def _check_log(self) -> None:
         config = self.config

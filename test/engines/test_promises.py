@@ -32,12 +32,6 @@ def bench(request):
         yield bench
 
 
-@pytest.fixture(params=["IDEAL", "LOG_IDEAL"])
-def ideal(request):
-    with open_bench(getattr(systems, request.param)) as bench:
-        yield bench
-
-
 def stream(bench, rng, events):
     """Keys and weights. The keys keep to the table's two ends, so that a read-out is quick."""
     config = bench.system.config

@@ -26,12 +26,6 @@ def tiny(request):
         yield bench
 
 
-@pytest.fixture(params=["IDEAL", "LOG_IDEAL"])
-def ideal(request):
-    with open_bench(getattr(systems, request.param)) as bench:
-        yield bench
-
-
 def small_tracker():
     config  = Config(key_width=2, schedule="0-1")
     tracker = Tracker(config, port := OnChipMemory(config), event_clk_freq=1e6)
