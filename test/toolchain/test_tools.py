@@ -27,11 +27,12 @@ def test_an_old_verilator_is_refused_with_the_remedy(tmp_path, monkeypatch):
 
 
 def test_a_model_is_not_taken_from_another_compilers_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     monkeypatch.setattr(cache, "cached", lambda _name, key, _build: key)
     keys = []
     for version in ("12.2.0", "15.1.0", "12.2.0"):
-        add_tool(tmp_path, "g++", f"g++ {version}")
+        (folder := tmp_path/str(len(keys))).mkdir()
+        add_tool(folder, "g++", f"g++ {version}")
+        monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
         keys.append(verilator.compile_model("model", key=1, files={}, verilator=list, make=list, products={}))
     assert keys[0] == keys[2] != keys[1]
 
