@@ -5,6 +5,8 @@
 
 from typing import Any
 
+from liteeth.common import etherbone_packet_header
+from liteeth.mac.crc import LiteEthMACCRC32Checker
 from litex.gen import LiteXModule
 from litex.soc.integration.soc import LiteXSoC
 from litex.soc.interconnect import wishbone
@@ -12,6 +14,7 @@ from litex.soc.interconnect.csr import CSRStatus, CSRStorage
 from migen import If, Signal
 
 from litex_conflation.common import UsageError
+from litex_conflation.links._screen import Screen
 
 _BUFFER_DEPTH = 256 # The most that LiteEth allows: a return address, and the 255 words of the longest burst.
 
@@ -71,8 +74,29 @@ def add_etherbone(soc: LiteXSoC, phy: LiteXModule, **options: Any) -> None:
     soc.add_constant("ETHERBONE_BUFFER_DEPTH", _BUFFER_DEPTH)
     soc.etherbone_writer = _OrderedWriter()
     soc.bus.add_master(name="etherbone_writer", master=soc.etherbone_writer.bus)
+    _add_screen(soc.etherbone.packet.rx)
+    _mend_crc_check(soc.ethcore_etherbone.mac.core)
 
     # If the last word of a packet has to wait, the PacketFIFO of LiteX 2024.12 stores its header once for every clock
     # of that wait, and later packets get the wrong headers. A burst that the network repeats is enough to cause it.
     for fifo in (soc.etherbone.record.receiver.fifo, soc.etherbone.record.sender.fifo):
         fifo.comb += If(~fifo.payload_fifo.sink.ready, fifo.param_fifo.sink.valid.eq(0))
+
+
+def _add_screen(receiver: LiteXModule) -> None:
+    """Put a `Screen` at the start of LiteEth's receiver. Migen lets these connections override the earlier ones."""
+    requests        = receiver.last_handler.source if hasattr(receiver, "last_handler") else receiver.sink
+    receiver.screen = screen = Screen()
+    receiver.comb  += [
+        requests.connect(screen.sink),
+        screen.source.connect(receiver.depacketizer.sink),
+        screen.source.connect(receiver.source, keep={"src_port", "dst_port", "ip_address"}),
+        receiver.source.length.eq(screen.source.length - etherbone_packet_header.length),
+    ]
+
+
+def _mend_crc_check(mac: LiteXModule) -> None:
+    """LiteEth checks a frame's CRC only at a byte that `last_be` marks, and its 8-bit PHYs mark none."""
+    for stage in mac.rx_datapath.pipeline:
+        if isinstance(stage, LiteEthMACCRC32Checker) and len(stage.crc.be) == 1:
+            stage.comb += stage.crc.be.eq(1)

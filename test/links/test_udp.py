@@ -23,10 +23,11 @@ from litex_conflation.common import Config
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import BusyError, CSRMap, Histogram, LinkError, TrackerDriver, connect
 from litex_conflation.host.driver import open_bus
+from litex_conflation.host.links._etherbone import EtherboneSocket
 from litex_conflation.links._etherbone import _OrderedWriter, add_etherbone
 from litex_conflation.protocol import Command, State
 from litex_conflation.sim.soc import Simulation, TrackerSoC, build_soc, build_system
-from litex_conflation.sim.soc._ethernet import SOC_IP, LinkPHY
+from litex_conflation.sim.soc._ethernet import SOC_IP, Bridge, LinkPHY
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
@@ -95,6 +96,11 @@ def count(board, keys, weights=None):
 def read(tracker, **options):
     with tracker.snapshot(**options) as snapshot:
         return snapshot.read().to_numpy()
+
+
+def burst_request(tag, addresses):
+    header = bytes.fromhex("4e6f1044 00000000 000f00") + bytes([len(addresses)])
+    return header + np.array([tag, *addresses], ">u4").tobytes()
 
 
 def resend(board, datagrams):
@@ -321,10 +327,102 @@ def test_bursts_that_follow_each_other_closely_get_their_own_replies(board):
         host.settimeout(PATIENCE)
         host.connect(("127.0.0.1", board.port))
         for tag in range(5):
-            addresses = rom + 4*np.arange(tag, tag + 255)
-            host.send(bytes.fromhex("4e6f1044 00000000 000f00ff") + np.array([tag, *addresses], ">u4").tobytes())
+            host.send(burst_request(tag, rom + 4*np.arange(tag, tag + 255)))
         for tag in range(5):
             assert host.recv(2048)[12:] == tag.to_bytes(4, "big") + words[tag:tag + 255].tobytes()
+
+
+def flipped(data, bit):
+    return (int.from_bytes(data, "little") ^ 1 << bit).to_bytes(len(data), "little")
+
+
+def exchange(board, *requests):
+    """Send these and then a plain read. Returns the replies that come before that read's."""
+    with socket.socket(type=socket.SOCK_DGRAM) as host:
+        host.settimeout(PATIENCE)
+        host.connect(("127.0.0.1", board.port))
+        for request in (*requests, burst_request(0x7a6, [board.csr_map.regions["rom"]])):
+            host.send(request)
+        replies = iter(lambda: host.recv(2048), None)
+        return list(itertools.takewhile(lambda reply: reply[12:16] != (0x7a6).to_bytes(4, "big"), replies))
+
+
+def scan_request(board):
+    """The datagram with which the host would now send a SCAN, which is one bit from an INIT."""
+    with board.connect(udp=True) as tracker:
+        latest = board.csr_map.read(tracker.bus, "etherbone_writer_latest")
+    with socket.socket(type=socket.SOCK_DGRAM) as catcher:
+        catcher.bind(("127.0.0.1", 0))
+        with contextlib.closing(EtherboneSocket(*catcher.getsockname())) as link:
+            link.write(board.csr_map.register("etherbone_writer_address").address, [
+                board.csr_map.register("tracker_command").address,
+                protocol.pack("command", opcode=Command.SCAN, token=999), latest, latest ^ 1])
+        return catcher.recv(2048)
+
+
+def commands_seen(board):
+    with board.connect(udp=True) as tracker:
+        return tracker.status().run, tracker.status().refused
+
+
+def test_a_write_with_any_one_bit_flipped_is_dropped(board):
+    """Each comes in a frame with a right CRC, as from a switch. The core counts the SCAN when it refuses it."""
+    (run, refused), request = commands_seen(board), scan_request(board)
+    for first in range(0, 8*len(request), 8):
+        assert exchange(board, *(flipped(request, bit) for bit in range(first, first + 8))) == []
+    assert commands_seen(board) == (run, refused)
+    exchange(board, request)
+    assert commands_seen(board) == (run, refused + 1)
+
+
+def test_a_released_hosts_write_has_no_check_but_is_dropped_if_its_frame_is_damaged(board, monkeypatch):
+    (run, refused), request = commands_seen(board), scan_request(board)
+    request, send           = request[:4] + bytes(4) + request[8:], Bridge._send
+
+    def send_as_an_init(bridge, target, kind, packet):
+        send(bridge, target, kind, packet)
+        if packet.endswith(request):
+            bridge._outgoing[-2*(4 + 9)] ^= Command.SCAN ^ Command.INIT # Before the CRC and two tickets.
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Bridge, "_send", send_as_an_init)
+        exchange(board, request)
+    assert commands_seen(board) == (run, refused)
+    exchange(board, request)
+    assert commands_seen(board) == (run, refused + 1)
+
+
+def test_a_datagram_of_an_impossible_length_is_dropped(board):
+    request = burst_request(1, [0]*255)
+    assert exchange(board, request + bytes(400), request[:4]) == []
+
+
+def test_bursts_that_are_repeated_before_the_arp_reply_do_not_hold_it_up(running, monkeypatch):
+    """A simulation that has just started knows no address, and its first reply waits for one."""
+    deliver, send, sent, asked = Bridge._deliver, Bridge._send, [], []
+
+    def answer_late(bridge, *frame):
+        if frame[1] == b"\x08\x06":
+            asked.append(frame)
+        if frame[1] != b"\x08\x06" or len(sent) >= 8:
+            deliver(bridge, *frame)
+
+    def send_and_then_answer(bridge, *frame):
+        send(bridge, *frame)
+        sent.append(frame)
+        if len(sent) == 8 and asked:
+            deliver(bridge, *asked[0])
+
+    monkeypatch.setattr(Bridge, "_deliver", answer_late)
+    monkeypatch.setattr(Bridge, "_send", send_and_then_answer)
+    with booted(running.build) as board, socket.socket(type=socket.SOCK_DGRAM) as host:
+        host.settimeout(PATIENCE)
+        host.connect(("127.0.0.1", board.port))
+        for tag in range(8):
+            host.send(burst_request(tag, [board.csr_map.regions["rom"]]*255))
+        assert host.recv(2048)[12:16] == bytes(4) and len(asked) == 1 # The very first request was answered.
+        with board.connect(udp=True) as tracker:
+            assert tracker.status().memory_ready
 
 # Connecting ---------------------------------------------------------------------------------------
 

@@ -10,6 +10,7 @@ import secrets
 import socket
 import struct
 import time
+import zlib
 from collections.abc import Sequence
 
 from litex_conflation.host.errors import LinkError
@@ -44,7 +45,7 @@ class EtherboneSocket:
 
     def write(self, address: int, words: Sequence[int]) -> None:
         # A read in the same record would acknowledge the write, but LiteEth garbles a record that has both.
-        self._socket.send(_RECORD.pack(_HEADER, len(words), 0, address) + struct.pack(f">{len(words)}I", *words))
+        self._send(_RECORD.pack(_HEADER, len(words), 0, address) + struct.pack(f">{len(words)}I", *words))
 
     def read(self, addresses: Sequence[int], deadline: float) -> list[int]:
         """The words at these addresses. Raises `TimeoutError` once `time.monotonic` has reached `deadline`."""
@@ -55,7 +56,7 @@ class EtherboneSocket:
             self._tag       = (self._tag + 1) % 2**32
             sent[self._tag] = now
             self.requests  += 1
-            self._socket.send(_RECORD.pack(_HEADER, 0, len(addresses), self._tag) + layout.pack(*addresses))
+            self._send(_RECORD.pack(_HEADER, 0, len(addresses), self._tag) + layout.pack(*addresses))
             while (reply := self._receive(min(now + patience, deadline))) is not None:
                 if len(reply) == _RECORD.size + layout.size:
                     header, writes, _, tag = _RECORD.unpack_from(reply)
@@ -64,6 +65,10 @@ class EtherboneSocket:
                         return list(layout.unpack_from(reply, _RECORD.size))
             patience = max(patience, min(2*patience, _MOST_PATIENCE))
         raise TimeoutError
+
+    def _send(self, request: bytes) -> None:
+        """Put a check into the header's padding. LiteEth ignores it, but `add_etherbone` drops what fails it."""
+        self._socket.send(request[:4] + zlib.crc32(request).to_bytes(4, "little") + request[8:])
 
     def _receive(self, deadline: float) -> bytes | None:
         if (seconds := deadline - time.monotonic()) <= 0:
