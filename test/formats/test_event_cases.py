@@ -46,6 +46,16 @@ READ = [
         "2 rows skipped by --where", []),
     ("keys.txt.zst", "", {3: 2, 7: 1, 900: 1}, "4 counted", []),
     ("heights_u16.bin.zst", "--raw-type uint16", {100: 19, 662: 25, 1173: 33, 1332: 23}, "raw records of uint16", []),
+    ("nfdump_footer.csv", "--key-column sp", dict.fromkeys(range(50001, 50007), 1), "3 lines of footer", []),
+    ("nfdump_footer.csv", "--key-column sa --skip-invalid --renumber n.csv", {0: 2, 1: 2, 2: 1, 3: 1},
+        "0 rows skipped", ["192.0.2.10", "192.0.2.11", "192.0.2.12", "2001:db8::10"]),
+    ("nfdump_footer.csv", "--key-column dp --weight-column ibyt", {443: 3001400, 53: 160, 4500: 12500000, 80: 900},
+        "6 counted", []),
+    ("stacks.folded", "--renumber n.csv", {0: 2, 1: 7, 2: 3, 3: 5, 4: 4, 5: 12, 6: 6}, "7 counted", ["sorter;main"]),
+    ("stacks.folded", r"--key-regex '([^;]+) (\d+)$' --weight-column 2 --renumber n.csv",
+        {0: 2, 1: 7, 2: 3, 3: 17, 4: 4, 5: 6}, r"(?s)\A(?!.*Warning)", ["main"]),
+    ("zeek_conn.json", """--key-regex '"id.resp_p": *(\\d+)'""", {443: 3, 53: 1, 22: 1, 80: 1, 8080: 1},
+        r"(?s)\A(?!.*Warning)", []),
 ]
 IDS = [f"{name} {options[:14]}" for name, options, *_ in READ]
 
@@ -98,9 +108,33 @@ def test_the_histogram_from_the_gateware(tmp_path, name, options, counts, printe
     ("pixels_xy.csv",          "",                          "'y' is a coordinate.*--pack y:BITS,x:BITS"),
     ("pixels_xytot.csv",       "",                          "there are 3 columns.*--pack"),
     ("cooked.pcap",            "--raw-type uint8",          "this is a packet capture"),
+    ("nfdump_scaled.txt",      "--key-column 7 --weight-column 9 --where 4=TCP --renumber n.csv",
+        "line 2: '3.0 M' has been rounded.*nfdump -N"),
+    ("nfdump_scaled.txt",      "--key-column 10",           "line 2: '3.0 M' has been rounded"),
+    ("nfdump_scaled.txt",      r"--key-regex '-> +\S+[:.](\d+) +\d+ +(\d+)' --weight-column 2", "line 2: '3.0 M'"),
+    ("perf_stacks.txt",        "--key-column 1 --hex-keys --renumber n.csv --skip-invalid", "call stacks.*-G -F ip"),
+    ("stacks.folded",          "",                          "this is a list of folded stacks; --renumber"),
+    ("zeek_conn.json",         "--key-column id.resp_p",    "this is JSON; pick a field with --key-regex"),
+    ("spectrum.spe",           "--key-column 1 --skip-invalid", "this is an SPE spectrum"),
+    ("timetags.ptu",           "",                          "this is a PicoQuant file; export"),
+    ("decay_t3.ptu",           "--raw-type uint32",         "too wide.*But this is a PicoQuant file: its headers"),
+    ("hits.tpx3",              "",                          "this is a raw Timepix3 file; export"),
+    ("compass.BIN",            "",                          "this is a CoMPASS binary file; export"),
 ])
 def test_refused(capsys, name, options, message):
     assert re.search(message, refusal(bench(name, options), capsys))
+
+
+@pytest.mark.parametrize("name, options, kind", [
+    ("timetags.ptu",    "--raw-type uint32 --key-shift 12",                "a PicoQuant file"),
+    ("hits.tpx3",       "--raw-type uint64 --key-shift 44",                "a raw Timepix3 file"),
+    ("compass.BIN",     "--raw-type uint16",                               "a CoMPASS binary file"),
+    ("spectrum.spe",    r"--key-regex '^ +(\d+)'",                         "an SPE spectrum"),
+    ("perf_stacks.txt", r"--key-regex '^\s+(\w+)' --hex-keys --renumber n.csv", "`perf script` with call stacks"),
+    ("stacks.folded",   "--delimiter tab --renumber n.csv",                "a list of folded stacks"),
+])
+def test_a_reading_that_an_option_forces_gets_a_warning(capsys, name, options, kind):
+    assert replayed(bench(name, options)) and f"\nWarning    this is {kind}: " in capsys.readouterr().out
 
 
 def test_a_snapshot_that_declares_a_huge_array(capsys):

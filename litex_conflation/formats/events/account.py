@@ -73,6 +73,7 @@ def _skipped(selection: Selection) -> str:
         (selection.unselected, "row",  "skipped by --where"),
         (source.unmatched,     "line", "skipped by --key-regex"),
         (source.title_lines,   "line", "of title or header"),
+        (source._footer_lines, "line", "of footer"),
         (source.comment_lines, "line", "of comments"),
     ]
     none = [] if any(count for count, _, text in kinds if "skipped" in text) else ["0 rows skipped"]

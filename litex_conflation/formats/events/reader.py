@@ -6,12 +6,15 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
+import logging
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from litex_conflation.common import MAX_KEY_WIDTH, UsageError
+from litex_conflation.formats.events._kinds import FOLDED, recognise
 from litex_conflation.formats.events.account import describe_reading
 from litex_conflation.formats.events.advice import KeyRoom, advise
 from litex_conflation.formats.events.binary import Records, is_npy
@@ -38,6 +41,8 @@ def read_events(path: FilePath, *, key_column: Column = None, weight_column: Col
         **more)
     yield from (file := EventFile(path, options, max_key=max_key, max_weight=max_weight))
     file.save_names()
+    if file._warning:
+        logging.getLogger("litex_conflation").warning(f"{file._label}: {file._warning}")
 
 
 class EventFile:
@@ -57,6 +62,7 @@ class EventFile:
         self._max_weight  = min(max_weight, _MAX_32)
         self._renumbering = None if options.renumber is None else Renumbering(options, self._room)
         self._selection   = Selection(RowSource(), options)
+        self._warning     = ""
         self._span: list[int] = [] # The lowest and the highest value so far.
 
     @property
@@ -66,8 +72,15 @@ class EventFile:
         return selection.unselected + selection.keyless + selection.weightless + selection.source.unmatched
 
     def __iter__(self) -> Iterator[Chunk]:
+        try:
+            yield from self._chunks()
+        except UsageError as error: # Its advice would only help to misread such a file.
+            raise UsageError(f"{error}. But {self._warning}") if self._warning else error from None
+
+    def _chunks(self) -> Iterator[Chunk]:
         with open_source(self._path) as file:
             self._label     = file.label
+            self._suit_its_kind(file)
             self._selection = selection = Selection(self._open(file), self._options)
             rows, remaining = None, iter(selection)
             for rows, numbers in remaining:
@@ -86,12 +99,25 @@ class EventFile:
 
     def describe(self) -> str:
         """How the file was read, and what was left out, as lines for the user."""
-        return describe_reading(self._label, self._options, self._selection, names=len(self._renumbering or ()))
+        text = describe_reading(self._label, self._options, self._selection, names=len(self._renumbering or ()))
+        return text + (self._warning and f"\n{'Warning':<11}{self._warning}")
 
     def save_names(self) -> None:
         """Write the names file, if the options ask for one."""
         if self._renumbering is not None and self._options.renumber is not None:
             self._renumbering.save(self._options.renumber)
+
+    def _suit_its_kind(self, file: Source) -> None:
+        """Refuse another tool's file by its name, unless an option says how to read it. That gets a warning."""
+        options = self._options
+        if not (kind := recognise(file)) or kind.by_regex and options.key_regex is not None:
+            return
+        if (options.raw_type, options.delimiter, options.key_regex) != (None, None, None):
+            self._warning = f"this is {kind.name}: {kind.danger}; {kind.advice}"
+        elif kind is FOLDED and options.wanted.any_text and not (options.wanted.keys or options.where):
+            self._options = dataclasses.replace(options, key_regex=r"^(.*) (\d+) *$", weight_column=2)
+        else:
+            raise UsageError(f"{file.label}: this is {kind.name}; {kind.advice}")
 
     def _open(self, file: Source) -> RowSource:
         options = self._options

@@ -20,7 +20,7 @@ from litex_conflation.formats.events.options import EventOptions
 from litex_conflation.formats.events.values import KeyValues
 from litex_conflation.formats.names import NAMES_HEADER, format_names
 from litex_conflation.formats.output import replacing
-from litex_conflation.formats.text.cells import parse_address
+from litex_conflation.formats.text.cells import _as_it_looks, parse_address
 from litex_conflation.formats.text.rows import Numbers, Rows, texts
 from litex_conflation.formats.text.source import FilePath
 
@@ -66,7 +66,8 @@ class Renumbering:
                 if "\ufffd" in text: # Every undecodable byte becomes U+FFFD, so different keys could merge.
                     raise rows.error(row, f"{reader.subject(rows, row)} is in a legacy code page; save it as UTF-8")
                 # A digest of 128 bits takes the same memory, however long the text is.
-                identities[row] = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=16).digest()
+                spelling        = _as_it_looks(text).encode(errors="surrogatepass")
+                identities[row] = hashlib.blake2b(spelling, digest_size=16).digest()
             elif ":" in text: # So that :: and 0.0.0.0 differ.
                 identities[row] = ~identities[row]
         return identities

@@ -13,7 +13,7 @@ import numpy as np
 
 from litex_conflation.formats.events.options import EventOptions
 from litex_conflation.formats.events.values import KeyValues
-from litex_conflation.formats.text.cells import find_value
+from litex_conflation.formats.text.cells import _as_it_looks, find_value
 from litex_conflation.formats.text.rows import Numbers, Rows, RowSource, texts
 
 _NO_WEIGHT = ("", "-") # Zeek and web servers write a dash where they have no size.
@@ -111,5 +111,5 @@ def _meaning(text: str, *, hexadecimal: bool) -> int | Decimal | str:
     try:
         number = Decimal(text) # Negative or fractional.
     except InvalidOperation:
-        return text
+        return _as_it_looks(text)
     return number if number.is_finite() else text

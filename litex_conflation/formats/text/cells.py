@@ -6,6 +6,7 @@
 import csv
 import ipaddress
 import re
+import unicodedata
 from collections.abc import Iterator
 from decimal import Decimal
 
@@ -66,6 +67,11 @@ def printable(text: str) -> str:
     """A user's text without control characters and colour codes, which a terminal would act on."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", text) # Colours.
     return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " if c.isspace() else "?" for c in text)
+
+
+def _as_it_looks(text: str) -> str:
+    """One spelling for texts that look alike: with plain spaces, and with each accent joined to its letter."""
+    return text if text.isascii() else unicodedata.normalize("NFC", re.sub("[\xa0\u2007\u2009\u202f]", " ", text))
 
 
 def plural(number: int, noun: str) -> str:

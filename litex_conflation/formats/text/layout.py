@@ -41,6 +41,15 @@ def split_row(text: str, delimiter: str, wanted: Wanted) -> list[str]:
     return split_cells(uncommented(text, delimiter, wanted), None if delimiter == BLANKS else delimiter)
 
 
+def _keeping_whole(text: str) -> str:
+    """Advice for a key with blanks in it. A number at the line's end, or at its start, may be the key's weight."""
+    if re.search(r"\s\d+\s*$", text):
+        return "; if the last number is a weight, use --key-regex '^(.*\\S)\\s+(\\d+)\\s*$' --weight-column 2"
+    if re.match(r"\s*\d+\s", text):
+        return "; if the first number is a weight, use --key-regex '(\\d+)\\s+(.*)' --key-column 2 --weight-column 1"
+    return "; --delimiter tab keeps a line whole"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """A table with `width` columns, whose rows start on line `first_row`."""
@@ -86,7 +95,7 @@ class Layout:
         if len(cells) > self.width and not self.wanted.keys and (
             self.wanted.any_text or not self.wanted.skipping or looks_numeric(cells[self.choice.keys[0]])):
             model = "the header" if self.headings else f"line {self.first_row}"
-            hint  = "; --delimiter tab keeps a line whole" if self.wanted.any_text and self.delimiter == BLANKS else ""
+            hint  = _keeping_whole(text) if self.wanted.any_text and self.delimiter == BLANKS else ""
             raise ValueError(f"{quoted(text.strip())} has {len(cells)} columns, but {model} has {self.width}{hint}")
         return cells + [""]*(self.width - len(cells))
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from litex_conflation.common import UsageError
+from litex_conflation.formats.text._traps import BINARY_HINT, may_be_scaled, refuse_scaled_groups
 from litex_conflation.formats.text.cells import quoted
 from litex_conflation.formats.text.columns import Wanted
 from litex_conflation.formats.text.rows import Rows, RowSource
@@ -33,11 +34,15 @@ class Matches(RowSource):
 
     def __iter__(self) -> Iterator[Rows]:
         example, has_matched = "", False
-        for first, block in text_blocks(self._source, binary_hint="; give its type with --raw-type"):
+        for first, block in text_blocks(self._source, binary_hint=BINARY_HINT):
             lines   = block.split("\n")[:-1]
             results = list(map(self._pattern.search, lines))
             matches = list(filter(None, results))
             others  = [line for line, match in zip(lines, results, strict=True) if not match and line.strip()]
+            if may_be_scaled(block):
+                for number, match in enumerate(results, first):
+                    if match:
+                        refuse_scaled_groups(f"{self._source.label}, line {number}", match, self.choice.all)
             self.unmatched += len(others)
             example         = others[-1] if others else example
             if matches:

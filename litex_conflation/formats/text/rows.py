@@ -77,6 +77,7 @@ class RowSource:
         self.title_lines         = self.comment_lines = self.unmatched = 0
         self.uneven_rows         = self.first_uneven = 0
         self.total_row           = 0
+        self._footer_lines       = 0
 
     def __iter__(self) -> Iterator[Rows]:
         raise NotImplementedError

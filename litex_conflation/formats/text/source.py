@@ -98,6 +98,12 @@ def open_text(source: Source) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BufferedReader(source), encoding=_encoding(source.head), errors="replace")
 
 
+def _head_text(source: Source) -> str:
+    """The whole lines of `source.head`, each ending in "\\n"."""
+    text = re.sub("\r\n?", "\n", source.head.decode(_encoding(source.head), "replace").replace("\ufeff", ""))
+    return text[:text.rfind("\n") + 1] if len(source.head) == _HEAD else text + "\n"
+
+
 def text_blocks(source: Source, *, binary_hint: str = "") -> Iterator[tuple[int, str]]:
     """Yields a line number, and a block of whole lines that starts at it. Every line ends in "\\n".
 

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from litex_conflation.common import UsageError
+from litex_conflation.formats.text._traps import BINARY_HINT, Footers, may_be_scaled, refuse_scaled_columns
 from litex_conflation.formats.text.cells import COMMENT_MARKS, PADDING, content_lines
 from litex_conflation.formats.text.columns import Chunk, Column, Quantity, Wanted
 from litex_conflation.formats.text.delimiter import describe_delimiter, find_layout
@@ -34,7 +35,7 @@ class Table(RowSource):
         self._wanted = wanted
 
     def __iter__(self) -> Iterator[Rows]:
-        hint   = "; give its type with --raw-type" if self._wanted.events else ""
+        hint   = BINARY_HINT if self._wanted.events else ""
         blocks = text_blocks(self._source, binary_hint=hint)
         try:
             first_blocks, sample = self._read_sample(blocks)
@@ -44,8 +45,9 @@ class Table(RowSource):
             self.delimiter = layout.delimiter
             self.headings  = layout.headings
             self.choice    = layout.choice
+            footers        = Footers(layout)
             for block in itertools.chain(first_blocks, blocks):
-                if rows := self._rows(layout, *block):
+                if rows := self._rows(layout, footers, *block):
                     yield rows
         except LineError as error:
             raise UsageError(f"{self._source.label}, {error}") from None
@@ -67,11 +69,17 @@ class Table(RowSource):
                 break
         return kept, sample
 
-    def _rows(self, layout: Layout, first: int, block: str) -> Rows | None:
+    def _rows(self, layout: Layout, footers: Footers, first: int, block: str) -> Rows | None:
         _refuse_another_header(layout, first, block)
         numbers, lines = self._row_lines(layout, first, block)
+        if in_footer := footers.find(block, lines):
+            self._footer_lines += sum(in_footer)
+            is_row              = ~np.array(in_footer)
+            numbers, lines      = numbers[is_row], list(itertools.compress(lines, is_row))
         if not lines:
             return None
+        if layout.delimiter == BLANKS and may_be_scaled(block):
+            refuse_scaled_columns(layout, list(content_lines(first, block)))
         columns = _split_with_numpy(layout, lines) if _is_plain(layout, block, lines) else None
         if columns is None:
             numbers, columns = self._split_each(layout, numbers, lines)
@@ -103,7 +111,7 @@ class Table(RowSource):
             if layout.is_header(cells):
                 self.title_lines += 1
                 continue
-            if layout.is_uneven(cells):
+            if layout.is_uneven(cells) or _ends_early(layout, text):
                 self.uneven_rows += 1
                 self.first_uneven = self.first_uneven or number
             kept.append(number)
@@ -118,6 +126,11 @@ def _refuse_another_header(layout: Layout, first: int, block: str) -> None:
     for number, text in enumerate(block.split("\n"), first):
         if number > layout.first_row and heading in text and layout.is_another_header(text):
             raise LineError(number, "this header differs from the first; read the parts of a joined file one by one")
+
+
+def _ends_early(layout: Layout, text: str) -> bool:
+    """Whether a row has under half of the header's cells, counting empty ones. It may belong to another table."""
+    return layout.delimiter != BLANKS and 2*(text.count(layout.delimiter) + 1) < len(layout.headings)
 
 
 def _filled(lines: list[str]) -> int:
