@@ -4,6 +4,7 @@
 """A region in DRAM, through LiteDRAM's crossbar."""
 
 import re
+from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 
@@ -21,6 +22,8 @@ from litex_conflation.memory.port import Channel, MemoryPort, as_region
 
 DEPTH  = 16 # Operations in flight in a bank, and so the largest group.
 TENURE = 64 # Clocks for which a channel may keep adding commands while another port wants its bank.
+
+_SHARED_BEATS = 2 # The most beats of a word for which the banks share one RAM of write data.
 
 
 class Geometry:
@@ -146,41 +149,53 @@ class LiteDRAMMemory(MemoryPort):
             self.comb += [replies, data.eq(banks[0].data)] # All the banks show the crossbar's one read bus.
 
     def _add_write_data(self, width: int) -> None:
-        """Keep the data of all the banks' writes in one RAM, from when a write is taken until LiteDRAM asks for it.
+        """Keep the data of the banks' writes, from when a write is taken until LiteDRAM asks for it.
 
-        One write is taken in each clock, and LiteDRAM has one data bus, so it asks for at most one.
+        One write is taken in each clock, and LiteDRAM has one data bus, so it asks for at most one. So one RAM can
+        serve all the banks, which is the smallest. But LiteDRAM's request then has to choose the address, and the
+        beat, in the clock in which the data goes to the pins. With many beats that misses 50 MHz on an ECP5, so
+        there each bank has a RAM of its own, whose beat is ready before the request.
         """
         banks, writes = self._banks, [channel.write for channel in self.channels]
-        self.waiting  = ram = QueueRAM(self.word_width + self.cells, DEPTH, queues=len(banks))
 
         offers = [write.valid & bank.has_room for write, bank in zip(writes, banks, strict=True)]
-        takes  = [write.valid & write.ready for write in writes]
         stored = Cat(writes[0].data, writes[0].mask)
         for n, write in enumerate(writes):
             self.comb += write.ready.eq(banks[n].has_room & ~reduce(or_, offers[:n], C(0)))
             # A table offers every channel the same data, so synthesis removes this multiplexer.
-            stored = Mux(takes[n], Cat(write.data, write.mask), stored) if n else stored
-        self.comb += [
-            ram.write.eq(Cat(offers) != 0),
-            ram.write_at.eq(address_in(takes, [bank.addresses.produce for bank in banks])),
-            ram.data.eq(stored),
-        ]
+            stored = Mux(write.valid & write.ready, Cat(write.data, write.mask), stored) if n else stored
 
-        asks  = [port.wdata.ready for port in self._ports]
+        numbers = range(len(banks))
+        groups  = [[n] for n in numbers] if self.word_width > _SHARED_BEATS*width else [list(numbers)]
+        rams    = [self._write_ram(group, stored, width) for group in groups]
+        self.waiting     = rams[0]
+        self.submodules += rams[1:]
+
+    def _write_ram(self, numbers: Sequence[int], stored: Signal, width: int) -> QueueRAM:
+        """One RAM for the data of the banks with these numbers."""
+        banks, ports = [self._banks[n] for n in numbers], [self._ports[n] for n in numbers]
+        ram          = QueueRAM(self.word_width + self.cells, DEPTH, queues=len(banks))
+
+        takes = [self.channels[n].write.valid & self.channels[n].write.ready for n in numbers]
+        asks  = [port.wdata.ready for port in ports]
         beats = [ram.entry[start:start + width] for start in range(0, self.word_width, width)]
         beat  = Signal(max=max(len(beats), 2))
         data  = Signal(width)
         self.comb += [
+            ram.write.eq(Cat(takes) != 0),
+            ram.write_at.eq(address_in(takes, [bank.addresses.produce for bank in banks])),
+            ram.data.eq(stored),
             ram.read_at.eq(address_in(asks, [bank.unsent_data for bank in banks])),
             beat.eq(chosen(asks, [bank.data_beat for bank in banks])),
             data.eq(Array(beats)[beat] if len(beats) > 1 else beats[0]),
         ]
-        for port in self._ports:
+        for port in ports:
             self.comb += [
                 port.wdata.valid.eq(1),
                 port.wdata.data.eq(data),
                 port.wdata.we.eq(Cat(Replicate(bit, width//8//self.cells) for bit in ram.entry[self.word_width:])),
             ]
+        return ram
 
     def do_finalize(self) -> None:
         """Called by Migen. Adds the logic that notices when another crossbar port wants a channel's bank."""
@@ -203,7 +218,7 @@ class _Bank(LiteXModule):
     has_room             Out: there is a place for the data of another write.
     awaiting             Out: a read has announced a write, which has not been sent yet.
     addresses            The FIFO of the addresses of the writes that have been taken and not yet sent. Its pointer
-                         `produce` is also the place in the shared RAM for the next write's data.
+                         `produce` is also the place in the RAM for the next write's data.
     unsent_data          The place in that RAM of the word that LiteDRAM will ask for next.
     data_beat            Which beat of that word it will ask for.
 
