@@ -1,38 +1,20 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""Vivado's constraints for signals that cross clocks."""
-
-import itertools
-from typing import Any
+"""The boards' constraints for signals that cross clocks."""
 
 from litex.build.xilinx import XilinxPlatform
 from litex.soc.integration.soc import LiteXSoC
 from migen import Signal
 
+from litex_conflation.toolchain._crossings import add_crossing_constraints
+
 
 class BoundedCrossings(XilinxPlatform):
-    """A first base class for a board's platform, whose clock crossings then get a longest delay and no false path."""
-    def add_platform_command(self, command: str, **signals: Any) -> None:
-        # Leave out LiteX's false path into every synchroniser. It would override `add_crossing_constraints`.
-        if "mr_ff" not in command:
-            super().add_platform_command(command, **signals)
-
+    """A first base class for a board's platform, which then has `add_crossing_constraints` as a method."""
     def add_crossing_constraints(self, *clocks: tuple[Signal, float]) -> None:
-        """Limit every path between these clocks to the shorter period. Give each as (signal, frequency).
-
-        A false path would leave the delays free. But a FIFO works only if the bits of a Gray pointer
-        arrive within one period of each other, and if its data arrives before the pointer has been
-        synchronised. The shorter period as a limit gives both. It replaces any false path that the
-        clocks already have. The commands run after synthesis, when the clocks that an IP makes exist.
-        """
-        for (source, source_freq), (target, target_freq) in itertools.permutations(clocks, 2):
-            source.attr.add("keep")
-            self.toolchain.false_paths.discard((source, target))
-            self.toolchain.pre_optimize_commands.add(
-                f"set_max_delay -datapath_only {1e12//max(source_freq, target_freq)/1e3:.3f} "
-                "-from [get_clocks -of_objects [get_nets {source}]] -to [get_clocks -of_objects [get_nets {target}]]",
-                source=source, target=target)
+        if len(clocks) > 1:
+            add_crossing_constraints(self, *clocks)
 
 
 def add_jtag_constraints(soc: LiteXSoC, clk_freq: float) -> None:

@@ -9,6 +9,7 @@ import re
 
 import pytest
 from litex.build.lattice import LatticeECP5Platform
+from litex.build.xilinx import Xilinx7SeriesPlatform
 from litex.gen import LiteXModule
 from litex.soc.integration.soc_core import SoCMini
 from migen import ClockDomain, Record
@@ -26,7 +27,9 @@ EXAMPLES.append(code_blocks("docs/frames.md", "python")[0])
 
 @pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
 def test_example(code):
-    soc = SoCMini(LatticeECP5Platform("LFE5U-85F-6BG381C", [], toolchain="trellis"), clk_freq=int(50e6))
+    platform = (Xilinx7SeriesPlatform("xc7a35ticsg324-1L", [], toolchain="vivado") if "crossing_constraints" in code
+        else LatticeECP5Platform("LFE5U-85F-6BG381C", [], toolchain="trellis"))
+    soc = SoCMini(platform, clk_freq=int(50e6))
     soc.crg = LiteXModule()
     soc.crg.cd_sys, soc.crg.cd_adc = ClockDomain("sys"), ClockDomain("adc")
     if '"litedram"' in code:
