@@ -15,7 +15,7 @@ from litex_conflation.common import Config
 
 IDENTITY      = 0x434e464c # "CNFL"
 VERSION_MAJOR = 1          # Changes when a driver written for the last one would break.
-VERSION_MINOR = 2          # Rises when registers are added.
+VERSION_MINOR = 3          # Rises when registers are added.
 
 # The names of the values of `engine.kind`: each kind of queue, the baselines, the log engine, and "other" for an engine
 # from outside this package. Only ever append.
@@ -36,6 +36,10 @@ PAGE_ROTATION = 11
 
 # The 64-bit registers that count up while the core runs.
 COUNTS = ("events", "dropped", "merged", "clocks", "stalls", "reads", "writes")
+
+# What a core with a gate counts too: the clocks of real and of live time, and the events that the gate has
+# discarded. Each has a 64-bit register, `gate_<name>`.
+GATE_COUNTS = ("real", "live", "discarded")
 
 # How full the log engine's log is, in events. With another engine they read 0.
 LOG_REGISTERS = ("log_capacity", "log_fill", "log_peak")
@@ -151,6 +155,7 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("snapshot_saturated", 6, 1, "A count in the held snapshot has saturated. Final after the last SCAN."),
         Field("scan_yields",  7, 1, "A scan is waiting, because a source that cannot wait needs the memory."),
         Field("snapshot_late", 8, 1, "The trigger, or a frame's end, asked for the held snapshot before its cut."),
+        Field("clock_lost",   9, 1, "The event clock lost its lock, which also sets `memory_error`. INIT recovers."),
     ),
     "refused": (
         Field("count",   0, 16, "Commands refused since reset, wrapping."),

@@ -28,12 +28,13 @@ from litex_conflation.sizing.cost import measure_tracker, measure_trackers
 from litex_conflation.sizing.defaults import choose_config, dram_bytes, memory_defaults
 from litex_conflation.sizing.fit import check_fit, storage_cost
 from litex_conflation.sizing.report import log_tracker, main_ram_size
+from litex_conflation.toolchain._crossings import add_crossing_constraints
 from litex_conflation.toolchain.dsp_models import DSPModels
 from litex_conflation.tracker import Tracker
 from litex_conflation.tracker.frames import ring_words
 from litex_conflation.tracker.placement import PCIeCheck, page_origin
 
-__all__ = ["add_tracker", "memory_defaults"]
+__all__ = ["add_crossing_constraints", "add_tracker", "memory_defaults"]
 
 _logger = logging.getLogger("litex_conflation")
 
@@ -49,7 +50,8 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
 
     memory             "litedram", "onchip", or a function from a `Config` to a `MemoryPort`. By default
                        LiteDRAM if the SoC has `sdram`, else on-chip RAM.
-    clock_domain       The sink's. Any but `sys` needs its `event_clk_freq`, in Hz.
+    clock_domain       The sink's. Any but `sys` needs its `event_clk_freq`, in Hz. If that clock can glitch,
+                       drive `soc.<name>.clock_locked`. See also `add_crossing_constraints`.
     with_backpressure  False for a source that cannot wait: events that find no room count as dropped.
     auto_init          Start counting as soon as the memory is ready, without an INIT command.
     origin, size       The place of the table, and of any log, in LiteDRAM, in bytes from the DRAM's start.
@@ -107,7 +109,7 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
 
     main_ram = main_ram_size(soc)
     chosen   = choose_config(soc, memory, event_clk_freq, size, config, engine=engine, with_masks=masks,
-        ring_bytes=ring_bytes)
+        ring_bytes=ring_bytes, origin=origin)
     if callable(memory):
         port = memory(chosen)
         if not isinstance(port, MemoryPort):

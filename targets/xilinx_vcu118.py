@@ -129,6 +129,7 @@ class BaseSoC(SoCCore):
         # Tracker, source and firmware.
         config = PAPER | dict(core or {})
         add_counting(self, memory=table, clock_domain="event", event_clk_freq=event_clk_freq, **config)
+        self.comb += self.tracker.clock_locked.eq(self.event_crg.pll.locked)
 
     def _add_pcie(self) -> None:
         """Gen 3 on four lanes. The host reads and writes the bus through BAR0; there is no DMA and no interrupt."""

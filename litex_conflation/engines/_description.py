@@ -64,12 +64,23 @@ class EngineDescription:
         """What `add_tracker` logs about the engine, after the word "with". It may be empty."""
         return ""
 
+    def limits(self, config: Any, site: Site) -> dict[str, str]:
+        """Further rows for that log, by their labels: what the core cannot take at `site`, and how to mend that."""
+        return {}
+
     def suit(self, config: Any, site: Site, given: Collection[str]) -> Config:
         """`config` with the defaults that suit `site`. The user has set the fields that are `given`."""
         return config
 
+    def for_cells(self, config: Any, *, cell_width: int) -> Config:
+        """`config` with the default log that suits cells of this many bits. A memory without masks widens them."""
+        return config
+
     def shrink(self, config: Any, *, excess: int) -> Config:
-        """`config` with `excess` fewer bytes of log, or unchanged if the engine cannot do without them."""
+        """`config` with `excess` fewer bytes of log, or unchanged if the engine cannot do without them.
+
+        `excess` is negative where there is room for more than the default, but not for all that `for_cells` asks.
+        """
         return config
 
     def plan(self, config: Any, *, word_width: int, cells: int) -> object:

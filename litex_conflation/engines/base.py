@@ -25,7 +25,8 @@ class TableEngine(Engine):
     - Add each event's weight to the event's key, in the lane that the intake has tagged it with.
     - Never update a counter while an earlier update of it is still unwritten.
     - Answer the intake's `fence`. Each signal in `fenced` must pulse once, and when all have, every event
-      from before the fence must be in memory.
+      from before the fence must be in memory. To survive a glitch of the event clock, name the fence's field as
+      the `marker` of `cross_to_sys`.
 
     For a source that cannot wait, it must also keep scans from causing drops: see `Table`. If taking a snapshot
     costs the subclass more at some moments than at others, it can put a freeze off by holding `may_cut` low.
@@ -41,7 +42,8 @@ class TableEngine(Engine):
         # These signals of the interface are simply those of the two parts.
         self.sink           = event_side.sink
         self.accepting      = event_side.intake.room
-        self.awake          = event_side.awake
+        self.clock_locked   = event_side.locked
+        self.clock_lost     = event_side.lost
         self.counts        |= {"reads": table.reads, "writes": table.writes}
         self.drained        = table.zero
         self.clear          = table.clear
@@ -61,6 +63,10 @@ class TableEngine(Engine):
 
         # # #
 
+        self.comb += [
+            self.awake.eq(event_side.awake | event_side.lost),
+            event_side.recover.eq(table.zero),
+        ]
         self._add_reports()
         self._add_jobs(fenced, may_cut)
 
@@ -119,7 +125,7 @@ class TableEngine(Engine):
             ),
         )
         fsm.act("ZERO",
-            If(~table.zeroing,
+            If(~table.zeroing & (self.event_side.awake | self.event_side.lost),
                 order.valid.eq(1),
                 order.run.eq(1),
                 order.lane.eq(table.master_lane),

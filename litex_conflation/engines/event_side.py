@@ -23,10 +23,15 @@ class EventSide(LiteXModule):
     link goes down, costs no event that was accepted. To have a reset of its own, it adds clock domains, whose names
     start with `name`. Any further logic that an engine has in the event clock belongs in `event_domain`.
 
-    sink    In: the events, in `clock_domain`.
-    order   In, in `sys`: see `Intake`.
-    report  Out, in `sys`: see `Intake`. It must always be ready.
-    awake   Out, in `sys`: both clocks have been through the last reset. No order may be sent before.
+    sink     In: the events, in `clock_domain`.
+    order    In, in `sys`: see `Intake`. It may be sent only while `awake` or `lost` is high.
+    report   Out, in `sys`: see `Intake`. It must always be ready.
+    awake    Out, in `sys`: both clocks have been through the last reset.
+    locked   In, in any clock: the event clock is sound. While it is low, the event side is held in reset. A low
+             must last for two clocks of `sys` to be seen.
+    lost     Out, in `sys`: `locked` fell after the event side's reset, so anything may have happened there. It
+             stays in reset, and orders are answered from `sys`.
+    recover  In, in `sys`: a pulse ends `lost`. Send it only when every order has been answered.
 
     `is_direct` says that `report` shows the running counts in every clock, and not only while it is valid.
 
@@ -38,6 +43,9 @@ class EventSide(LiteXModule):
             Intake(config, with_backpressure=with_backpressure))
         one_clock      = clock_domain == "sys"
         self.awake     = Signal(reset=1)
+        self.locked    = Signal(reset=1)
+        self.lost      = Signal()
+        self.recover   = Signal()
         self.is_direct = one_clock and not timing
         self.event_domain, self._sys_domain = ("sys", "sys") if one_clock else self._add_domains(clock_domain, name)
         self.intake = ClockDomainsRenamer(self.event_domain)(intake)
@@ -51,7 +59,12 @@ class EventSide(LiteXModule):
 
         self.comb += orders.source.connect(self.intake.order)
         # Reports are wide and are always taken at once, so with one clock they get no FIFO.
-        self.cross_to_sys(self.intake.report, self.report, depth=0 if one_clock else 4)
+        reports = self._crossed(self.intake.report, depth=0 if one_clock else 4)
+        self.comb += reports.connect(self.report)
+        if not one_clock:
+            self._answer_once(reports, self.report, marker="cut", asked=self.order.valid)
+            self._sink_is_open = Signal()
+            self.sync += If(self.order.valid, self._sink_is_open.eq(self.order.run))
         if timing:
             self._connect_timing(timing, depth=0 if one_clock else 4)
 
@@ -60,6 +73,7 @@ class EventSide(LiteXModule):
         settings, report = fifo.sink, self.report
         flags            = list(GATE_FLAGS)
         at_cut           = [timing.cut_real.eq(report.real)]
+        if_lost          = []
         # The gate takes its presets while it is switched off, so it must see even a brief "off". `was_off` keeps
         # one that came while the FIFO was full, until it has been sent.
         was_off          = Signal()
@@ -73,6 +87,7 @@ class EventSide(LiteXModule):
         if timing.with_frames:
             flags  += ["is_framing"]
             at_cut += [getattr(timing, f"cut_{name}").eq(getattr(report, name)) for name in CUT_FLAGS]
+            if_lost = [timing.cut_partial.eq(1), timing.cut_final.eq(1)]
             self.comb += [
                 settings.framing.eq(timing.framing),
                 settings.mode.eq(timing.mode),
@@ -80,18 +95,53 @@ class EventSide(LiteXModule):
             ]
         self.sync += If(report.valid,
             [getattr(timing, name).eq(getattr(report, name)) for name in flags],
-            If(report.cut, at_cut),
+            [count.eq(getattr(report, name)) for name, count in timing.counts.items()],
+            If(report.cut, at_cut, If(self.lost, if_lost)),
         )
 
-    def cross_to_sys(self, source: stream.Endpoint, sink: stream.Endpoint, *, depth: int) -> None:
-        """Connect a stream in `event_domain` to one in `sys`, through a FIFO."""
-        fifo = self._add_fifo(source.description.payload_layout, self.event_domain, self._sys_domain, depth=depth)
+    def cross_to_sys(self, source: stream.Endpoint, sink: stream.Endpoint, *, depth: int,
+        marker: str | None = None) -> None:
+        """Connect a stream in `event_domain` to one in `sys`, through a FIFO.
+
+        An engine that is to survive a `lost` event clock names a `marker`: the field that is set in the one beat
+        that answers the intake's `fence`. The stream must also have a field `live`, which says that a beat has an
+        event or an update. Whatever a glitch does to the event side, `sink` then gets exactly one marker for each
+        fence, and nothing after that of an init. But an offer on `sink` may be withdrawn.
+        """
+        crossed    = self._crossed(source, depth=depth)
+        self.comb += crossed.connect(sink)
+        if marker and self.event_domain != "sys":
+            owed       = self._answer_once(crossed, sink, marker=marker, asked=self.order.valid & self.order.fence)
+            self.comb += [
+                If(~self._sink_is_open & ~owed, sink.valid.eq(0), crossed.ready.eq(0)),
+                If(self.lost | (~self._sink_is_open & getattr(sink, marker)), sink.live.eq(0)),
+            ]
+
+    def _crossed(self, source: stream.Endpoint, *, depth: int) -> stream.Endpoint:
+        layout  = source.description.payload_layout
+        fifo    = self._add_fifo(layout, self.event_domain, self._sys_domain, depth=depth)
+        crossed = stream.Endpoint(layout)
         self.comb += [
             source.connect(fifo.sink),
-            fifo.source.connect(sink, omit={"valid"}),
+            fifo.source.connect(crossed, omit={"valid"}),
             # Until both its ends have been reset, the FIFO can offer stale entries. Hide them.
-            sink.valid.eq(fifo.source.valid & self.awake),
+            crossed.valid.eq(fifo.source.valid & self.awake),
         ]
+        return crossed
+
+    def _answer_once(self, crossed: stream.Endpoint, sink: stream.Endpoint, *, marker: str, asked: Signal) -> Signal:
+        """Let `marker` through to `sink` once after each `asked`, or make it up if the event side is `lost`.
+
+        Returns whether that answer is still owed.
+        """
+        owed       = Signal()
+        answer     = getattr(sink, marker)
+        self.sync += If(asked, owed.eq(1)).Elif(sink.valid & sink.ready & answer, owed.eq(0))
+        self.comb += [
+            answer.eq(owed & (getattr(crossed, marker) | self.lost)),
+            If(self.lost, sink.valid.eq(owed)),
+        ]
+        return owed
 
     def _add_fifo(self, layout: Layout, cd_from: str, cd_to: str, *, depth: int) -> Module:
         buffered = depth > 64 # A deep FIFO needs the output register to become block RAM.
@@ -112,10 +162,12 @@ class EventSide(LiteXModule):
         reset_request  = Signal(reset=1)
         has_arrived    = Signal()
         event_in_reset = Signal()
+        is_locked      = Signal(reset=1)
         self.event_reset = RegisteredReset(event_domain, reset_request)
         self.specials += [
             MultiReg(self.event_reset.requested, has_arrived),
             MultiReg(event_domain.rst, event_in_reset),
+            MultiReg(self.locked, is_locked, reset=1),
         ]
         # `has_arrived` comes through two flip-flops that have no reset. So for two clocks after a reset it can still be
         # the answer to the previous request, and must not end the new one.
@@ -123,6 +175,9 @@ class EventSide(LiteXModule):
         self.sync += [
             since_reset.eq(Cat(1, since_reset)),
             If(has_arrived & since_reset[-1], reset_request.eq(0)),
+            If(~is_locked | self.lost, reset_request.eq(1), since_reset.eq(0)),
+            If(self.recover, self.lost.eq(0)),
+            If(~is_locked & ~reset_request, self.lost.eq(1)),
         ]
         self.comb += [
             event_domain.clk.eq(ClockSignal(clock_domain)),

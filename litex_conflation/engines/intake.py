@@ -26,7 +26,7 @@ class Tally(LiteXModule):
     accepted  In: the events that pass in this clock.
     refused   In: those that wait, or without back-pressure are dropped.
     merged    In: see `Intake`.
-    clocks    For each name, a condition. `counts` gets a count of the clocks in which it holds.
+    clocks    For each name, a condition or a number. `counts` gets its sum over the clocks.
     """
     def __init__(self, *, run: Signal, accepted: Signal, refused: Signal, merged: Signal, clocks: dict[str, Signal],
         with_backpressure: bool) -> None:

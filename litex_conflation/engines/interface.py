@@ -12,7 +12,7 @@ from migen import Signal
 from litex_conflation.common import SERIAL_WIDTH, Config, UsageError, entry_layout, sink_layout
 from litex_conflation.engines._description import EngineDescription, own_description
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.protocol import COUNTS, ENGINES, PRESETS, EngineIdentity
+from litex_conflation.protocol import COUNTS, ENGINES, GATE_COUNTS, PRESETS, EngineIdentity
 
 
 class LogGauge(NamedTuple):
@@ -40,6 +40,7 @@ class Timing:
     expired      Out: a preset has been reached.
     open         Out: `on`, and `pin` is high.
     cut_real     Out: the clocks of real time from the init to the cut. Valid as `Engine.cut_events` is.
+    counts       Out: a 64-bit signal for each of `protocol.GATE_COUNTS`, by name.
 
     Only `with_frames`:
 
@@ -64,6 +65,7 @@ class Timing:
         self.expired     = Signal()
         self.open        = Signal()
         self.cut_real    = Signal(64)
+        self.counts      = {name: Signal(64, name=f"gate_{name}") for name in GATE_COUNTS}
 
         self.framing     = Signal()
         self.mode        = Signal(2)
@@ -140,6 +142,9 @@ class Engine(LiteXModule):
     held_saturated  Out: some count of the held snapshot has saturated. It may take a scan to notice.
     memory_ready    Out: the memory can be used.
     memory_error    Out: high for a clock or more when an access has failed, or has returned garbage.
+    clock_locked    In, in any clock: the event clock is sound. Left unconnected, it is high.
+    clock_lost      Out: `clock_locked` has fallen, so counts may be wrong. No event is taken until an init, which
+                    ends this at `drained` and then waits for `clock_locked`. Other jobs still end.
     """
     description: ClassVar[EngineDescription]
 
@@ -183,6 +188,8 @@ class Engine(LiteXModule):
         self.held_saturated = Signal()
         self.memory_ready   = Signal()
         self.memory_error   = Signal()
+        self.clock_locked   = Signal(reset=1)
+        self.clock_lost     = Signal()
 
 
 class EngineClass(Protocol):

@@ -5,6 +5,8 @@
 
 from typing import Any
 
+from migen import Signal
+
 from litex_conflation.common import Config
 from litex_conflation.engines.interface import Engine
 from litex_conflation.memory.port import MemoryPort
@@ -19,6 +21,8 @@ def with_whole_interface(engine: Any, config: Config, port: MemoryPort) -> Engin
         engine.accepting    = 1
         engine.log_gauge    = None
         engine.cut_clocks   = engine.cut_live = engine.cut_late = 0
+        engine.clock_locked = Signal(reset=1)
+        engine.clock_lost   = 0
         engine.drained      = engine.zeroing.start
         engine.scan_start   = scanner.start
         engine.scan_first   = scanner.first

@@ -122,6 +122,7 @@ def keys_for(engine: object) -> dict[str, tuple[Reader, tuple[str, ...]]]:
             for name, option in declared_options(engine).items()},
         "clk_freq":          (_FREQUENCY,                                              _TRACKER),
         "event_clk_freq":    (_FREQUENCY,                                              _TRACKER),
+        "with_clock_locked": (_flag,                                                   _TRACKER),
         "base_address":      (_number(0, 2**32 - WINDOW_BYTES, multiple=WINDOW_BYTES), _TRACKER),
         "memory":            (_choice(*_TRACKER),                                      _TRACKER),
         "memory_depth":      (_number(2, axi.MAX_DEPTH),                               ("axi", "native")),

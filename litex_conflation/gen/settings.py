@@ -12,12 +12,13 @@ from typing import Any
 import yaml
 
 from litex_conflation.common import Config, TrackerOptions, UsageError
-from litex_conflation.engines import Site
+from litex_conflation.engines import EngineDescription, Site
 from litex_conflation.engines._registry import config_of, default_engine, describe, engine_options, engines, find_engine
 from litex_conflation.formats.text.cells import printable, quoted
 from litex_conflation.formats.text.source import FilePath, open_source, text_blocks
 from litex_conflation.gen._keys import keys_for
 from litex_conflation.sizing.defaults import memory_defaults
+from litex_conflation.table.counter import table_bytes
 
 MAX_CHARACTERS = 2**16
 
@@ -30,6 +31,7 @@ class Settings(TrackerOptions):
     core:              str        = "tracker"
     clk_freq:          int        = 100_000_000
     event_clk_freq:    int | None = None
+    with_clock_locked: bool       = False
     base_address:      int        = 0
     memory:            str        = "axi"
     memory_depth:      int        = 64
@@ -74,6 +76,10 @@ def load_settings(path: FilePath, **overrides: Any) -> Settings:
     if values.get("ring_size") is not None and not values.get("with_frames"):
         raise UsageError(f"{places.get('ring_size', 'the command line')}: ring_size needs with_frames")
 
+    if values.get("with_clock_locked") and not values.get("event_clk_freq"):
+        raise UsageError(f"{places.get('with_clock_locked', 'the command line')}: with_clock_locked needs "
+            "event_clk_freq")
+
     values.pop("engine", None)
     given    = {key: values.pop(key) for key in engine_options() if key in values}
     clk_freq = values.get("clk_freq", Settings.clk_freq)
@@ -82,7 +88,16 @@ def load_settings(path: FilePath, **overrides: Any) -> Settings:
     defaults = {"key_width": memory_defaults("onchip", **clocks)["key_width"]} if on_chip else {}
     config   = config_of(describe(engine), defaults | given)
     site     = Site(memory="onchip" if on_chip else None, **clocks)
-    return Settings(config=describe(engine).suit(config, site, given), **values)
+    settings = Settings(config=describe(engine).suit(config, site, given), **values)
+    return _with_a_log_that_fits(settings, describe(engine)) if variant == "axi" else settings
+
+
+def _with_a_log_that_fits(settings: Settings, description: EngineDescription) -> Settings:
+    """A default log that has grown for wide cells gives that growth up, if the AXI addresses do not reach so far."""
+    config = settings.config
+    if settings.axi_origin + table_bytes(config) + config.region.bulk_bytes <= 2**settings.axi_address_width:
+        return settings
+    return dataclasses.replace(settings, config=description.for_cells(config, cell_width=1))
 
 
 def _engine_in(entries: list[tuple[str, str, yaml.Node]]) -> object:

@@ -22,6 +22,9 @@ RESERVED_NAMES = {word.strip() for word in verilog._ieee_1800_2017_verilog_reser
 
 _ATTRIBUTES = {"keep": ("keep", "true"), "async_reg": ("async_reg", "true")}
 
+# Newer Verilators warn of a register that gets its first value in its declaration, and older ones refuse the waiver.
+_REGISTER = re.compile(r"(?m)^((?:\(\*.*?\*\) *)*reg\b[^=;\n]*?(\w+)) = ([^;\n]+);")
+
 
 def fill_template(file: str, /, **values: object) -> str:
     """A file of `templates`, with its `$placeholders` filled in."""
@@ -60,4 +63,5 @@ def to_verilog(module: Module, ports: list[Signal], *, name: str) -> str:
     if output.data_files:
         raise NotImplementedError("a memory with initial contents would need a file of its own")
     body = re.sub(r"(?ms)^/\*.*?\*/\n", "", strip_comments(output.main_source)) # LiteX's drawing of the hierarchy.
+    body = _REGISTER.sub(r"\1;\ninitial \2 = \3;", body)
     return fill_template("module.vh", name=name, body=re.sub(r"\n{3,}", "\n\n", body).strip())

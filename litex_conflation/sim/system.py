@@ -85,6 +85,8 @@ class System(TrackerOptions, _CoreOnMemory):
         if self.memory in ("onchip", "rldram3"):
             config.region.check_no_bulk(self.memory)
         room = self._dram_room - self.ring_bytes if self.memory in DRAMS else MAX_IDEAL_LOG
+        if self.memory not in DRAMS: # The limit leaves out what a default log has grown by for wide cells.
+            config = self._description.for_cells(config, cell_width=1)
         if self.memory in DRAMS and config.region.bulk_bytes > room: # As `add_tracker` will.
             config = self._description.shrink(config, excess=config.region.bulk_bytes - room)
         if config.region.bulk_bytes > room:
@@ -177,8 +179,10 @@ def add_simulated_tracker(soc: LiteXSoC, system: System, *, other_source: stream
     """
     config = system.config
     if system.memory in DRAMS:
+        # A default log grows for wide cells only within half of the DRAM, so the model then needs the other half.
+        has_grown = system._description.for_cells(config, cell_width=1) != config
         add_dram(soc, config, system.memory, clk_freq=system.clocks["sys"], l2_cache_size=l2_cache_size,
-            extra=system.ring_bytes)
+            extra=system.ring_bytes + has_grown*(table_bytes(config) + config.region.bulk_bytes + system.ring_bytes))
     sink = add_tracker(soc,
         memory         = system.make_port,
         clock_domain   = system.event_domain,

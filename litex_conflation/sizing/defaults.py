@@ -47,7 +47,8 @@ def memory_defaults(memory: str, *, clk_freq: float, event_clk_freq: float,
 
 
 def choose_config(soc: LiteXSoC, memory: object, event_clk_freq: float, size: int | None, given: dict[str, Any], *,
-    has_log: bool = False, with_masks: bool, ring_bytes: Callable[[Config], int], engine: object = None) -> Config:
+    has_log: bool = False, with_masks: bool, ring_bytes: Callable[[Config], int], engine: object = None,
+    origin: int | None = None) -> Config:
     """The `Config` with the fields that are `given`. The other arguments are `add_tracker`'s, or follow from them.
 
     `has_log` is how callers of release 0.2 ask for the log engine.
@@ -63,12 +64,22 @@ def choose_config(soc: LiteXSoC, memory: object, event_clk_freq: float, size: in
     if memory != "litedram":
         return config
     if "key_width" not in given:
-        while config.key_width > 1 and dram_bytes(soc, config, with_masks) > (size or comfortable_size(soc)):
+        # A log that has grown for wide cells costs no key bit, since a working design may depend on that bit.
+        while config.key_width > 1 and (dram_bytes(soc, description.for_cells(config, cell_width=1), with_masks)
+            > (size or comfortable_size(soc))):
             config = dataclasses.replace(config, key_width=config.key_width - 1)
-    if config.region.bulk_bytes:
-        room   = size or free_size(soc) - ring_bytes(config)
-        config = _shrink_log(description, config, excess=dram_bytes(soc, config, with_masks) - room)
-    return config
+    if not config.region.bulk_bytes:
+        return config
+    cell_width = config.table_region.cell_width(1 if with_masks else Geometry(soc.sdram).width)
+    wanted     = description.for_cells(config, cell_width=cell_width)
+    # Nor does that growth take from `main_ram`, which keeps half of the DRAM if it can, or from what lies behind
+    # an `origin`.
+    modest = dram_bytes(soc, description.for_cells(config, cell_width=1), with_masks)
+    spare  = 0 if origin is not None else comfortable_size(soc) - ring_bytes(config)
+    room   = size or min(free_size(soc) - ring_bytes(config), max(modest, spare))
+    if dram_bytes(soc, wanted, with_masks) <= room:
+        return wanted
+    return _shrink_log(description, config, excess=dram_bytes(soc, config, with_masks) - room, wanted=wanted)
 
 
 def dram_bytes(soc: LiteXSoC, config: Config, with_masks: bool) -> int:
@@ -105,9 +116,9 @@ def _size_for_chip(soc: LiteXSoC, config: Config, given: dict[str, Any], *,
     return small
 
 
-def _shrink_log(description: EngineDescription, config: Config, *, excess: int) -> Config:
-    shrunk = description.shrink(config, excess=excess) if excess > 0 else config
+def _shrink_log(description: EngineDescription, config: Config, *, excess: int, wanted: Config) -> Config:
+    shrunk = description.shrink(config, excess=excess)
     if shrunk != config:
-        _logger.warning(f"The DRAM has room for a log of only {shrunk.region.bulk_bytes:,} bytes. The full rate may "
-            f"need {config.region.bulk_bytes:,}. To leave more of the DRAM to the CPU, give a smaller log_size.")
+        _logger.warning(f"There is room for a log of only {shrunk.region.bulk_bytes:,} bytes. The full rate may need "
+            f"{wanted.region.bulk_bytes:,}. To share the DRAM with the CPU in another way, give a log_size.")
     return shrunk

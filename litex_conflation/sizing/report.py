@@ -9,7 +9,7 @@ from litex.soc.integration.soc import LiteXSoC
 
 from litex_conflation.common import Config
 from litex_conflation.common._words import counted, format_bytes
-from litex_conflation.engines import Engine
+from litex_conflation.engines import Engine, Site
 from litex_conflation.engines._registry import describe
 from litex_conflation.sizing._devices import Part, find_part
 from litex_conflation.sizing.cost import Cost, measure_tracker, measure_trackers
@@ -34,6 +34,8 @@ def log_tracker(soc: LiteXSoC, name: str, *, main_ram_before: int) -> None:
         "Flip-flops":  _describe_flip_flops(cost, part),
         "DSP slices":  _describe_dsps(describe(tracker.engine).inferred_dsps(config), cost, part),
     }
+    site  = Site(clk_freq=soc.sys_clk_freq, event_clk_freq=tracker.registers.event_clk_freq.status.reset.value)
+    rows |= describe(tracker.engine).limits(config, site)
     if main_ram_before:
         left = main_ram_size(soc)
         rows["main_ram"] = format_bytes(left) + (

@@ -167,7 +167,10 @@ class Control(LiteXModule):
             # At most one of these conditions holds in any clock, so their order matters only for size. The constant
             # tokens have zeros in their upper bits. With them first, those bits of `owner` are either reset or loaded
             # from `token`, and need no multiplexer.
-            If((done & self._in(State.RELEASING)) | self._gives_up | inits,
+            #
+            # Whether a command comes from the owner is known late in the clock, too late to reach so many flip-flops.
+            # So after an INIT, or a RELEASE in FREEZING, it is the new state that zeroes `owner`, a clock later.
+            If((done & self._in(State.RELEASING)) | (self._in(State.COUNTING, State.INITIALISING) & ~takes),
                 owner.eq(TOKEN_NOBODY),
             ).Elif(self.triggered,
                 owner.eq(TOKEN_GATEWARE),
@@ -179,8 +182,8 @@ class Control(LiteXModule):
             If(releases,
                 state.eq(int(State.RELEASING)),
                 engine.clear.eq(accepted[Command.CLEAR] | client_clears),
-                registers.released_by.status.eq(Mux(client_clears, TOKEN_FRAMES, token)),
             ),
+            If(self._in(State.RELEASING), registers.released_by.status.eq(owner)),
             If(self._gives_up, state.eq(int(State.COUNTING))),
             If(inits,
                 state.eq(int(State.INITIALISING)),
@@ -204,7 +207,9 @@ class Control(LiteXModule):
             spans.append((registers.snapshot_real, timing.cut_real))
         for register, at_cut in spans:
             starts.append((start := Signal(64), at_cut))
-            self.sync += If(held, register.status.eq(at_cut - start))
+            self.sync += If(self._in(State.INITIALISING), register.status.eq(0)).Elif(held,
+                register.status.eq(at_cut - start),
+            )
         for start, at_cut in starts:
             self.sync += If(self._in(State.INITIALISING), start.eq(0)).Elif(cleared, start.eq(at_cut))
 
@@ -286,6 +291,7 @@ class Control(LiteXModule):
         status = registers.status.fields
         self.comb += [
             status.memory_ready.eq(engine.memory_ready),
+            status.clock_lost.eq(engine.clock_lost),
             status.saturated.eq(engine.saturated),
             status.snapshot_saturated.eq(engine.held_saturated),
             registers.serial.status.eq(engine.serial),
@@ -293,7 +299,8 @@ class Control(LiteXModule):
                 if name not in registers.unused],
         ]
         self.sync += [
-            If(engine.memory_error | (~engine.memory_ready & ~self._in(State.UNINITIALISED)),
+            # A lost clock sets this flag too, since it is the one that every reader, file and frame knows.
+            If(engine.memory_error | engine.clock_lost | (~engine.memory_ready & ~self._in(State.UNINITIALISED)),
                 status.memory_error.eq(1),
             ),
             # An INIT clears the flag only at `drained`, when the memory has answered all earlier accesses. If it did so

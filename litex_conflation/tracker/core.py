@@ -36,6 +36,8 @@ class Tracker(LiteXModule):
                must be mapped uncached. Drive `page_address` with its bus address, so that drivers can find it.
     ev         The interrupt.
     trigger    In, `sys`: take a snapshot as soon as one can be. Hold it until `triggered` pulses.
+    clock_locked  In, any clock: `clock_domain`'s clock is sound, as a PLL's `locked` says. If it falls, the flags
+               `clock_lost` and `memory_error` rise, and nothing is counted until an INIT. It has no effect in `sys`.
     gate       In, `clock_domain`, only `with_gate`: while it is low, events are discarded, and the time is dead time.
     gate_enable  In, `sys`, only `with_gate`: while it is low, the gate is switched off, as by `gate_switch`.
     marker     In, `clock_domain`, only with a `ring`: frames that are cut by markers end after this clock.
@@ -76,6 +78,7 @@ class Tracker(LiteXModule):
         self.page_address = self.registers.page_address.status
         self.trigger      = self.control.trigger
         self.triggered    = self.control.triggered
+        self.clock_locked = self.engine.clock_locked
         if timing:
             self._add_gate(timing)
         if timing and ring:
@@ -87,6 +90,7 @@ class Tracker(LiteXModule):
         self.comb += [
             timing.switch.eq(self.registers.gate_switch.storage & self.gate_enable),
             [timing.presets[name].eq(getattr(self.registers, f"preset_{name}").storage) for name in PRESETS],
+            [getattr(self.registers, f"gate_{name}").status.eq(count) for name, count in timing.counts.items()],
             [field.eq(getattr(timing, field.name)) for field in self.registers.gate_status.fields.fields],
         ]
 

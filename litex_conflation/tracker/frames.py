@@ -77,7 +77,7 @@ class Framer(LiteXModule):
         ]
         self.sync += [
             If(registers.frame_run.re, self._wanted.eq(registers.frame_run.storage)),
-            If(self._gives_up, self._wanted.eq(0)),
+            If(self._gives_up | registers.status.fields.clock_lost, self._wanted.eq(0)),
             If(ring.sink.valid & ring.sink.ready, self._check.eq(crc32_step(mixed))),
             If(client.take, self._check.eq(0)),
         ]

@@ -128,6 +128,12 @@ class Registers(LiteXModule):
         if ring_words:
             self._add_frames(config, ring_words)
 
+        # Registers of version 1.3.
+        if with_gate:
+            self._status("gate_real", "Gate: the clocks since INIT in which it was switched on and not expired.", 64)
+            self._status("gate_live", "Gate: those of them in which an event could have been taken.", 64)
+            self._status("gate_discarded", "Gate: the events since INIT that found it closed.", 64)
+
         # Constants, for C and for csr.csv.
         constants = {"build_id": build}
         for name in ("identity", "version_major", "page_stride", "page_entries", "page_rotation", "token_gateware",

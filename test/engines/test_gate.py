@@ -11,7 +11,8 @@ from litex_conflation.common import Config, UsageError
 from litex_conflation.engines.event_side import EventSide
 from litex_conflation.engines.interface import Timing
 from litex_conflation.engines.timed.countdown import Countdown, prepare_length
-from litex_conflation.host import CoreError
+from litex_conflation.host import CoreError, TrackerDriver
+from litex_conflation.host.views.text import status_rows
 from litex_conflation.sim.streams.replay import Replay
 from test.helpers import systems
 from test.helpers.bench import count, dense, open_bench
@@ -219,3 +220,35 @@ def test_the_countdown_ends_at_every_multiple_of_its_length(most):
                 total += step
 
     run_simulation(countdown, check())
+
+
+def test_every_event_is_counted_dropped_or_discarded_and_the_elapsed_times_are_the_snapshots(bench):
+    keys, weights, _ = full_rate(bench, np.random.default_rng(5), 3000)
+    bench.driver.gate.open(events=1001) # With several events a clock, it closes among them.
+    bench.play(keys, weights)
+    bench.finish()
+    with bench.driver.snapshot() as snapshot:
+        status, info = bench.driver.status(), snapshot.info
+    assert (status.events, status.gate_discarded) == (1001, len(keys) - 1001 - status.dropped)
+    assert (status.gate_real, status.gate_live) == (info.real_clocks, info.live_clocks)
+
+
+def test_status_blames_a_pin_that_is_wired_low_and_not_the_source(bench):
+    bench.play(np.full(40_000, VETO))
+    bench.run(1000)
+    before = bench.driver.status()
+    bench.run(1000)
+    rows = dict(status_rows(status := bench.driver.status(), before, bench.driver.config))
+    assert rows["limit"] == "the gate, which discards every event"
+    assert status.gate_discarded > 2000 and rows["discarded"].startswith(f"{status.gate_discarded:,} ")
+    assert f"dead time {100 - 100*status.gate_live/status.gate_real:.1f} %" in rows["elapsed"]
+
+
+def test_a_reader_of_frames_says_that_a_source_at_the_full_rate_is_starving_it():
+    with open_bench(SYSTEMS["conflation"]) as bench:
+        bench.restart()
+        bench.play(np.arange(700_000) % 512, rate=1.0)
+        driver = TrackerDriver(bench, bench.csr_map, notify=(told := []).append)
+        driver.frames.start(clocks=10**6)
+        assert sum(frame.total for frame in driver.frames.read(until=lambda: bench.get("rig_done"))) == 700_000
+    assert len(told) == 1 and "it is starving the read-out" in told[0]

@@ -57,7 +57,7 @@ class Ingress(EventSide):
         if clock_domain == "sys" and _keeps_up(config, port):
             depth = max(arrivals, 1) # The table keeps up, and no clock is crossed, so only a scan causes a backlog.
         for updates, backlog in zip(self.dispatcher.sources, self.sources, strict=True):
-            self.cross_to_sys(updates, backlog, depth=depth)
+            self.cross_to_sys(updates, backlog, depth=depth, marker="fence")
 
 
 def _keeps_up(config: Config, port: MemoryPort) -> bool:

@@ -11,9 +11,8 @@ from litex_conflation.common import Config, event_layout, sink_layout
 from litex_conflation.engines._skids import all_have_room, send_through
 from litex_conflation.engines.event_side import EventSide
 from litex_conflation.engines.interface import Timing
-from litex_conflation.engines.log.plan import Plan, width_of
-
-_FIFO_DEPTH = 16 # Enough to cross the clocks at the full rate. A sorter stalls only when it is overloaded.
+from litex_conflation.engines.log._description import LogConfig
+from litex_conflation.engines.log.plan import Plan, sorter_depth, width_of
 
 
 class Dealer(LiteXModule):
@@ -88,7 +87,7 @@ class DealingSide(EventSide):
 
     sources  Out, in `sys`: the events of each sorter.
     """
-    def __init__(self, config: Config, plan: Plan, *, clock_domain: str, with_backpressure: bool, name: str,
+    def __init__(self, config: LogConfig, plan: Plan, *, clock_domain: str, with_backpressure: bool, name: str,
         timing: Timing | None = None) -> None:
         super().__init__(config, clock_domain=clock_domain, with_backpressure=with_backpressure, name=name,
             timing=timing)
@@ -104,5 +103,6 @@ class DealingSide(EventSide):
             self.intake.source.connect(self.dealer.sink, omit={"shadow"}),
             self.dealer.fence.eq(self.intake.fence),
         ]
+        depth = 0 if clock_domain == "sys" and config.intake_depth is None else sorter_depth(config)
         for dealt, crossed in zip(self.dealer.sources, self.sources, strict=True):
-            self.cross_to_sys(dealt, crossed, depth=0 if clock_domain == "sys" else _FIFO_DEPTH)
+            self.cross_to_sys(dealt, crossed, depth=depth, marker="cut")

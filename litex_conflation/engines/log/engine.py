@@ -71,7 +71,7 @@ class LogEngine(TableEngine):
             log.source.connect(tile.sink),
             tile.source.connect(feeder.sink),
             log.zero.eq(table.zeroing),
-            self.awake.eq(side.awake & ~wipe.busy),
+            self.awake.eq((side.awake | side.lost) & ~wipe.busy),
             self.memory_error.eq(table.error | log.corrupt),
         ]
 

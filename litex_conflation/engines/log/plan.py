@@ -29,6 +29,8 @@ _PAGES_PER_RANGE = 16
 # those must not take up the whole log.
 _LEAST_PAGES = 4
 
+LEAST_SORTER_DEPTH = 16 # The FIFO before a sorter needs this many places to cross the clocks at the full rate.
+
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
@@ -94,6 +96,11 @@ class Plan:
     def capacity(self) -> int:
         """The most events that the log can hold."""
         return self.pages*self.page_chunks*self.chunk_entries
+
+    @property
+    def buffered_events(self) -> int:
+        """The most events that the sorters' buffers can hold. The log's fill does not include them."""
+        return self.sorters*self.buffers*self.chunk_entries
 
     @property
     def copies(self) -> int:
@@ -163,6 +170,11 @@ class Plan:
         """
         return [("address", self.range_width + width_of(self.tile_words)), ("mask", self.cells),
             ("counts", self.cells*self.lane_width), ("restart", 1)]
+
+
+def sorter_depth(config: LogConfig) -> int:
+    """The places of the FIFO before each sorter."""
+    return max((config.intake_depth or 0)//(config.sorters or config.events_per_clock), LEAST_SORTER_DEPTH)
 
 
 def width_of(values: int) -> int:

@@ -23,7 +23,7 @@ def settings_layout(timing: Timing) -> Layout:
 
 def report_layout(timing: Timing) -> Layout:
     flags = GATE_FLAGS + ((*CUT_FLAGS, "is_framing") if timing.with_frames else ())
-    return [*REPORT_LAYOUT, ("real", 64), *((name, 1) for name in flags)]
+    return [*REPORT_LAYOUT, ("real", 64), ("discarded", 64), *((name, 1) for name in flags)]
 
 
 class TimedIntake(LiteXModule):
@@ -63,16 +63,19 @@ class TimedIntake(LiteXModule):
         if config.sink_events > 1:
             self.comb += source.mask.eq(sink.mask & ~gate.presets["events"].excess(sink.mask))
 
-        accepted, refused = Signal(max=config.sink_events + 1), Signal(max=config.sink_events + 1)
+        accepted, refused, discarded = (Signal(max=config.sink_events + 1) for _ in range(3))
+        beyond_the_preset = sum(sink.mask[n] & ~source.mask[n] for n in range(1, config.sink_events))
         self.comb += [
             accepted.eq(Mux(sink.valid & room, offered_events(config, source), 0)),
             refused.eq(Mux(sink.valid & is_open & ~room, offered_events(config, sink), 0)),
+            If(sink.valid, discarded.eq(Mux(is_open, Mux(room, beyond_the_preset, 0), offered_events(config, sink)))),
             gate.presets["real"].step.eq(is_real),
             gate.presets["live"].step.eq(room),
             gate.presets["events"].step.eq(accepted),
         ]
         self.tally = Tally(run=run, accepted=self._add_frames(config, timing, accepted), refused=refused,
-            merged=self.merged, clocks={"live": room, "real": is_real}, with_backpressure=with_backpressure)
+            merged=self.merged, clocks={"live": room, "real": is_real, "discarded": discarded},
+            with_backpressure=with_backpressure)
         self._obeys = Signal()
         self._add_orders(run)
         self._add_reports(is_open)

@@ -74,7 +74,9 @@ void view_status(const struct conflation *tracker)
 	printf("stalled  %u%% of the clocks\n", percent(status.stalls, status.clocks));
 	if (conflation_get_log(tracker, &log))
 		printf("log      %u%% full, at most %u%%\n", percent(log.fill, log.capacity), percent(log.peak, log.capacity));
-	warn(status.saturated, status.dropped, status.memory_error);
+	warn(status.saturated, status.dropped, status.memory_error && !status.clock_lost);
+	if (status.clock_lost)
+		puts("warning: the event clock has lost its lock; counts may be wrong, and none are added until init");
 }
 
 /* value*factor/divisor, without an overflow on the way. */

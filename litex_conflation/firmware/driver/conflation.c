@@ -149,6 +149,7 @@ void conflation_get_status(const struct conflation *tracker, struct conflation_s
 	status->state        = FIELD(word, STATUS_STATE);
 	status->memory_ready = FIELD(word, STATUS_MEMORY_READY);
 	status->memory_error = FIELD(word, STATUS_MEMORY_ERROR);
+	status->clock_lost   = FIELD(word, STATUS_CLOCK_LOST);
 	status->saturated    = FIELD(word, STATUS_SATURATED);
 	status->owner        = READ(tracker, OWNER);
 	status->merged       = READ64(tracker, MERGED);

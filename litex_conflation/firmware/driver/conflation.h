@@ -87,6 +87,7 @@ struct conflation_status {
 	uint64_t merged;
 	uint64_t clocks;
 	uint64_t stalls;
+	bool clock_lost;          /* The event clock lost its lock. That sets memory_error too, until an init. */
 };
 
 struct conflation_engine {

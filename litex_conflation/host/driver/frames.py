@@ -49,6 +49,7 @@ class _Look(NamedTuple):
     expired: bool
     running: bool
     full:    bool
+    starved: bool
     head:    int
     tail:    int
     clocks:  int
@@ -68,8 +69,9 @@ class Frames:
         if not core.config.has_frames:
             raise UsageError(
                 f"'{core.name}' has no frames; build it with --with-frames, or add_tracker(with_frames=True)")
-        self._core      = core
-        self._with_axes = with_axes
+        self._core         = core
+        self._with_axes    = with_axes
+        self._is_inherited = False # An earlier reader may have had the first frame of the latest `read`.
 
     def status(self) -> FrameStatus:
         """Read whether frames are running, what ends one, and how full the ring is."""
@@ -137,8 +139,10 @@ class Frames:
         frames, and while waiting for one. A reader that starts later takes over, and this one gets a `BusyError`.
         """
         core = self._core
+        had_reader = self._look().reader != 0
         core.store(frame_reader=(token := new_token()))
         look = self._look()
+        self._is_inherited = had_reader and look.tail != look.head
         boot_id, position, is_stopping = look.boot_id, look.tail, False
         reader, failures, waited       = None, 0, 0.0
         freed: int | None              = None
@@ -156,7 +160,8 @@ class Frames:
                     yield self._histogram(frame, look)
                     position, failures, waited = frame.end, 0, 0.0
                     core.write("ring_free", freed := position)
-                    if position != look.head:
+                    # Stop at once after a take-over, so that no more than one frame can go to both readers.
+                    if position != look.head and core.read_checked("frame_reader")["frame_reader"] == token:
                         continue
             else:
                 if is_stopping and core.timeout is not None and waited >= core.timeout:
@@ -165,11 +170,15 @@ class Frames:
                 waited += pause
             earlier, look    = look, self._follow(boot_id, token, freed)
             reader, position = None, look.tail
-            if waited and 0 < earlier.clocks == look.clocks:
+            if waited and look.starved:
+                core.note_starved_scan(next_pause(waited))
+            elif waited and 0 < earlier.clocks == look.clocks:
                 core.note_stopped_clock(next_pause(waited))
             if failures == ATTEMPTS:
                 raise LinkError(f"the oldest frame did not match its checksum in {ATTEMPTS} attempts; the link or the "
                     "ring's memory is faulty. `litex_conflation record --discard` gives up the frames in the ring")
+        if core.poll().clock_lost:
+            core.note_lost_clock()
         if look.serial == 2**SERIAL_WIDTH - 1:
             raise CoreError("the frames have stopped, because the core has run out of snapshot numbers; "
                 "`litex_conflation init` starts them again")
@@ -219,6 +228,7 @@ class Frames:
             expired = bool(protocol.unpack("gate_status", values["gate_status"])["expired"]),
             running = bool(flags["running"]),
             full    = bool(flags["full"]),
+            starved = bool(protocol.unpack("status", values["status"])["scan_yields"]),
             head    = values["ring_head"],
             tail    = values["ring_tail"],
             clocks  = values["clocks"],

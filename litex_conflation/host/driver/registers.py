@@ -16,7 +16,7 @@ from litex_conflation import protocol
 from litex_conflation.common import UsageError
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.host.driver.csrmap import CSRMap
-from litex_conflation.host.driver.status import Control, CoreConfig, Status
+from litex_conflation.host.driver.status import _LOST_CLOCK, Control, CoreConfig, Status
 from litex_conflation.host.errors import BuildMismatchError, CoreError, LinkError
 from litex_conflation.host.links.bus import Bus
 from litex_conflation.protocol import COUNTS, LOG_REGISTERS, Command, Refusal, State
@@ -29,6 +29,7 @@ _CONTROL        = ("identity", "build", "status", "refused", *_NUMBERS)
 _SCAN           = ("scan_first", "scan_last", "scan_min")
 _SINCE_1_1      = ("page_check", "released_by", "boot_id")
 _SINCE_1_2      = ("snapshot_start_clock", "snapshot_end_clock", "snapshot_live")
+_GATE_COUNTS    = tuple(f"gate_{name}" for name in protocol.GATE_COUNTS)
 _NEVER_ALL_ONES = ("status", "refused", "owner", "run", "page", "released_by", "boot_id", *LOG_REGISTERS,
     "gate_status", "frame_status")
 
@@ -36,7 +37,8 @@ _FIRST_PAUSE   = 0.001
 _LONGEST_PAUSE = 0.1
 
 # Why a wait can be long, or endless. The user is told once a cause has cost `_NOTICEABLE` seconds.
-_STARVED    = "the source cannot wait, and its events leave the scan little of the memory's time"
+_STARVED    = ("the source cannot wait, and its events leave the scan little of the memory's time, so it is starving "
+    "the read-out; slow or pause it")
 _STOPPED    = "the event clock has stopped, and a snapshot needs it"
 _NOTICEABLE = 2.0
 
@@ -113,13 +115,14 @@ class Core:
                 f"and this driver knows version {protocol.VERSION_MAJOR}; install the release that built the core")
         self.build        = found["build"]
         self.page_address = found["page_address"]
+        config            = protocol.unpack("config", found["config"])
         # `build` is only a checksum of the parameters, and stays the same from one release to the next.
         if (self.csr_map.constants.get(f"{self.name}_build_id") != self.build
             or version["minor"] >= 1 and f"{self.name}_boot_id" not in self.csr_map.registers
             or version["minor"] >= 2 and f"{self.name}_snapshot_live" not in self.csr_map.registers
+            or version["minor"] >= 3 and config["gate"] and f"{self.name}_gate_real" not in self.csr_map.registers
             or self.csr_map.regions.get(f"{self.name}_page", self.page_address) != self.page_address):
             raise BuildMismatchError(f"{origin} is from another build than the running '{self.name}'; {advice}")
-        config = protocol.unpack("config", found["config"])
         engine = protocol.unpack("engine", found["engine"])
         self.config = CoreConfig(
             version        = (version["major"], version["minor"]),
@@ -137,6 +140,8 @@ class Core:
     def describe(self, **fields: Any) -> SnapshotInfo:
         """The info of a whole snapshot of this core, from the `fields` that differ from one to the next."""
         config = self.config
+        if fields.get("memory_error"):
+            fields = _made_consistent(fields)
         return SnapshotInfo(**{
             "name":            self.name,
             "time":            datetime.now(timezone.utc),
@@ -167,9 +172,12 @@ class Core:
         for _ in range(ATTEMPTS):
             values = self._read(*_CONTROL, *registers)
             known  = values["identity"] == protocol.IDENTITY and values["build"] == self.build
-            upper  = [values[name] >> 32 for name in values if name != "scan_min"]
+            status = protocol.unpack("status", values["status"])
+            # From a glitch of the event clock until the end of an init, the counts may be anything.
+            sound  = not status["clock_lost"] and status["state"] != State.INITIALISING
+            upper  = [values[name] >> 32 for name in values if name != "scan_min" and sound]
             words  = [values.get(name) for name in _NEVER_ALL_ONES]
-            if known and 0xffffffff not in upper + words and values["status"] & 7 <= max(State):
+            if known and 0xffffffff not in upper + words and status["state"] <= max(State):
                 return values
         raise LinkError(f"'{self.name}' no longer answers: the bus timed out, or another design was loaded")
 
@@ -191,12 +199,13 @@ class Core:
     def status(self) -> Status:
         # A count's two words are read at different times, upper word first. If the upper word is still the
         # same in the next burst, there was no carry in between, and the two belong together.
-        numbers = COUNTS + (LOG_REGISTERS if self.config.engine == "log" else ())
+        counts  = COUNTS + _GATE_COUNTS*(self.config.has_gate and self.config.version >= (1, 3))
+        numbers = counts + (LOG_REGISTERS if self.config.engine == "log" else ())
         values  = self.read_checked(*numbers)
         for _ in range(4*ATTEMPTS):
             again = self.read_checked(*numbers)
             if values["run"] == again["run"] and all(
-                values[name] >> 32 == again[name] >> 32 and values[name] <= again[name] for name in COUNTS):
+                values[name] >> 32 == again[name] >> 32 and values[name] <= again[name] for name in counts):
                 return Status(**_control(values, *numbers))
             values = again
         raise LinkError(f"the running counts of '{self.name}' do not settle; the link is too slow or faulty")
@@ -239,15 +248,27 @@ class Core:
             earlier = poll
         return poll
 
+    def note_starved_scan(self, seconds: float) -> None:
+        """A wait has lasted this much longer while the events kept a scan from the memory."""
+        self._note_delay(_STARVED, seconds)
+
+    def note_lost_clock(self) -> None:
+        """Tell the user, once, that the event clock has lost its lock."""
+        self._tell(_LOST_CLOCK)
+
     def note_stopped_clock(self, seconds: float) -> None:
         """A wait has lasted this much longer while the event clock stood still."""
         self._note_delay(_STOPPED, seconds)
 
     def _note_delay(self, cause: str, seconds: float) -> None:
         self._delays[cause] += seconds
-        if self._delays[cause] >= _NOTICEABLE and cause not in self._told:
-            self._told.add(cause)
-            self._notify(f"waiting: {cause}")
+        if self._delays[cause] >= _NOTICEABLE:
+            self._tell(f"waiting: {cause}")
+
+    def _tell(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self._notify(text)
 
     def retry(self, attempt: int, command: Command, poll: Poll) -> None:
         """Pause before a command is sent again, or give up after the last attempt."""
@@ -279,6 +300,18 @@ def choose_tracker(csr_map: CSRMap, name: str | None) -> str:
     if name is not None and name not in names:
         raise UsageError(f"{csr_map.origin} has no tracker {name!r}, only {', '.join(names)}")
     return name or names[0]
+
+
+def _made_consistent(fields: dict[str, Any]) -> dict[str, Any]:
+    """After a glitch of the event clock, a snapshot can seem to end before its start. Such a file would not load."""
+    fields = fields | {"events": max(fields["events"], fields["start"])}
+    if "end_clock" in fields:
+        fields["end_clock"] = max(fields["end_clock"], fields["start_clock"])
+        most                = fields["end_clock"] - fields["start_clock"]
+        if fields["real_clocks"] is not None:
+            fields["real_clocks"] = most = min(fields["real_clocks"], most)
+        fields["live_clocks"] = min(fields["live_clocks"], most)
+    return fields
 
 
 def _control(values: dict[str, int], *more: str) -> dict:

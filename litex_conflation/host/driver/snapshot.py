@@ -198,6 +198,8 @@ class Snapshot:
             self.info = dataclasses.replace(info,
                 saturated    = info.saturated or poll.snapshot_saturated,
                 memory_error = info.memory_error or poll.memory_error)
+        if poll.clock_lost:
+            self._core.note_lost_clock()
         self._poll = poll
         return poll
 

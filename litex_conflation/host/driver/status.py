@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from litex_conflation import protocol
 from litex_conflation.protocol import Refusal, State
 
+_LOST_CLOCK = ("the event clock has lost its lock, which is flagged like a memory error: counts may be wrong, and "
+    "nothing more is counted until `litex_conflation init`")
+
 
 @dataclass(frozen=True, kw_only=True)
 class CoreConfig:
@@ -57,6 +60,7 @@ class Control:
     snapshot_dropped:   int
     scan_yields:        bool = False
     snapshot_late:      bool = False
+    clock_lost:         bool = False
 
     @property
     def held(self) -> bool:
@@ -80,7 +84,9 @@ class Control:
 class Status(Control):
     """Every status register. Each running count is exact, but they are read one after the other.
 
-    The log's three numbers are in events, and are 0 for a core without a log.
+    The log's three numbers are in events, and are 0 for a core without a log. The gate's three count from the init:
+    the clocks of real and of live time, and the events that it has discarded. They are None without a gate, and in a
+    core from before release 0.3.
     """
     events:       int
     dropped:      int
@@ -92,3 +98,7 @@ class Status(Control):
     log_capacity: int = 0
     log_fill:     int = 0
     log_peak:     int = 0
+
+    gate_real:      int | None = None
+    gate_live:      int | None = None
+    gate_discarded: int | None = None

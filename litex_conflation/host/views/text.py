@@ -16,7 +16,7 @@ from litex_conflation.formats.snapshots.info import LATE_NOTE, SnapshotInfo, des
 from litex_conflation.formats.text.cells import plural
 from litex_conflation.host.driver.frames import FrameStatus
 from litex_conflation.host.driver.gate import GateStatus
-from litex_conflation.host.driver.status import CoreConfig, Status
+from litex_conflation.host.driver.status import _LOST_CLOCK, CoreConfig, Status
 from litex_conflation.protocol import COUNTS, TOKEN_FRAMES, FrameMode, State
 
 _NOTICEABLE = 0.01 # If this share of the offered events waits or is dropped, the memory is called the limit.
@@ -90,6 +90,19 @@ def describe_gate(gate: GateStatus, config: CoreConfig) -> str:
     return state + (preset and f", with a preset of {preset}")
 
 
+def _gate_rows(status: Status, config: CoreConfig) -> list[tuple[str, str]]:
+    """What a gate has discarded since the init, and the time that has elapsed, as pairs of a label and a text."""
+    if status.gate_real is None or status.gate_live is None:
+        return []
+    real = status.gate_real/config.event_clk_freq
+    live = min(status.gate_live/config.event_clk_freq, real) # It is read a moment later, and so can be ahead.
+    return [
+        ("discarded", f"{status.gate_discarded:,} while the gate was closed"),
+        ("elapsed",   f"real time {duration(real)}, live time {duration(live)}, "
+            f"dead time {percent(real - live, real)}"),
+    ]
+
+
 def describe_frame_length(mode: FrameMode, length: int, config: CoreConfig) -> str:
     if mode == FrameMode.MARKER:
         return "at each marker"
@@ -108,16 +121,17 @@ def describe_frames(frames: FrameStatus, config: CoreConfig) -> str:
 
 def difference(now: Status, before: Status | None) -> dict[str, int]:
     """How far each running count has moved; since init, if there is no `before` or an init came between."""
+    names = COUNTS + ("gate_discarded",)*(now.gate_discarded is not None)
     if before is None or before.run != now.run or before.clocks > now.clocks:
-        return {name: getattr(now, name) for name in COUNTS}
-    return {name: max(getattr(now, name) - getattr(before, name), 0) for name in COUNTS}
+        return {name: getattr(now, name) for name in names}
+    return {name: max(getattr(now, name) - getattr(before, name), 0) for name in names}
 
 
 def rate_limit(change: Mapping[str, int], *, has_log: bool = False) -> str:
     """What holds the event rate down, from the `difference` over a stretch of time."""
     events, held_up = change["events"], change["stalls"] + change["dropped"]
     if not events and not held_up:
-        return "the source, which is idle"
+        return "the gate, which discards every event" if change.get("gate_discarded") else "the source, which is idle"
     if held_up < _NOTICEABLE*(events + held_up):
         return "the source: the core " + ("nearly always" if held_up else "always") + " kept up"
     if has_log: # It may take several events at once, so the clocks with an offer cannot be worked out.
@@ -134,9 +148,9 @@ def _saturated(status: Status) -> bool:
 
 
 def status_faults(status: Status, config: CoreConfig) -> list[str]:
-    faults = describe_faults(dropped=status.dropped, saturated=_saturated(status), memory_error=status.memory_error,
-        counter_width=config.counter_width)
-    return [fault.replace("the counts", "the counts since init") for fault in faults]
+    faults = describe_faults(dropped=status.dropped, saturated=_saturated(status),
+        memory_error=status.memory_error and not status.clock_lost, counter_width=config.counter_width)
+    return [fault.replace("the counts", "the counts since init") for fault in faults] + [_LOST_CLOCK]*status.clock_lost
 
 
 def describe_state(status: Status, config: CoreConfig | None = None) -> str:
@@ -158,7 +172,9 @@ def status_rows(status: Status, before: Status, config: CoreConfig) -> list[tupl
     """
     state   = describe_state(status, config)
     cleared = f", of which {status.snapshot_start:,} were cleared" if status.snapshot_start else ""
-    if status.state in (State.COUNTING, State.FREEZING, State.HELD) and 0 < before.clocks == status.clocks:
+    if status.clock_lost:
+        state = "stopped, because the event clock lost its lock" + f"; {status.holder} holds a snapshot"*status.held
+    elif status.state in (State.COUNTING, State.FREEZING, State.HELD) and 0 < before.clocks == status.clocks:
         state += "\nthe event clock has stopped, and no new snapshot can be held until it runs"
     if status.scan_yields:
         state += "\nits scan is waiting, because the source cannot wait and needs the memory"
@@ -170,12 +186,13 @@ def status_rows(status: Status, before: Status, config: CoreConfig) -> list[tupl
         ("events",    f"{status.events:,}{cleared}"),
         ("dropped",   f"{status.dropped:,}"),
         ("saturated", "yes" if _saturated(status) else "no"),
+        *_gate_rows(status, config),
     ]
     if status.log_capacity:
         rows.append(("log", describe_log(status)))
     if status.clocks and config.event_clk_freq:
         recent  = difference(status, before)
-        flowing = recent["clocks"] and (recent["events"] or recent["stalls"] or recent["dropped"])
+        flowing = recent["clocks"] and any(map(recent.get, ("events", "stalls", "dropped", "gate_discarded")))
         limit   = rate_limit(recent if flowing else difference(status, None), has_log=bool(status.log_capacity))
         if not flowing:
             limit = f"so far {limit}"

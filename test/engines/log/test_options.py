@@ -11,6 +11,8 @@ import pytest
 from litex.soc.interconnect.axi import AXIInterface
 from migen import run_simulation
 
+from litex_conflation.cli.main import make_parser
+from litex_conflation.cli.stream import open_job
 from litex_conflation.common import Config, UsageError
 from litex_conflation.engines.log import LogConfig, LogEngine, make_plan
 from litex_conflation.frontend import Bundler, add_random_source
@@ -22,6 +24,8 @@ from litex_conflation.memory.axi import AXIMemory
 from litex_conflation.memory.litedram import LiteDRAMMemory
 from litex_conflation.memory.onchip import OnChipMemory
 from litex_conflation.memory.port import MemoryPort
+from litex_conflation.sim.bench._design import BenchSoC
+from litex_conflation.sim.models.memories import add_dram
 from litex_conflation.sim.soc import Simulation, build_system
 from litex_conflation.sim.streams.patterns import make_pattern
 from litex_conflation.sim.system import System
@@ -71,6 +75,30 @@ def test_a_default_log_shrinks_to_the_dram_with_a_warning(caplog):
     assert soc.tracker.config.log_size == 4*MIB and "room for a log of only 4,194,304 bytes" in caplog.text
 
 
+@pytest.mark.parametrize("given, key_width, log_bytes", [
+    ({"key_width": 14},                      14, MIB),
+    ({"key_width": 14, "counter_width": 16}, 14, MIB),
+    ({"key_width": 14, "counter_width": 64}, 14, 2*MIB),
+    ({"key_width": 14, "counter_width": 64, "log_size": MIB}, 14, MIB),
+    ({"counter_width": 64},                  15, 3*MIB), # The key width, and the main_ram, of release 0.2.
+    ({"key_width": 14, "counter_width": 64, "main_ram": 4*MIB, "origin": 13*MIB//2}, 14, MIB),
+], ids=str)
+def test_the_default_log_grows_with_the_cells(given, key_width, log_bytes):
+    add_tracker(soc := make_soc(dram=True, main_ram=given.pop("main_ram", None)), engine="log", **given)
+    assert soc.bus.regions["main_ram"].size == 4*MIB
+    assert (soc.tracker.config.key_width, soc.tracker.config.log_bytes) == (key_width, log_bytes)
+
+
+@pytest.mark.parametrize("with_masks, size, log_bytes", [
+    (True, None, 4*MIB), (False, None, 16*MIB), (False, 12*MIB, 8*MIB)])
+def test_so_it_does_on_a_memory_without_masks(with_masks, size, log_bytes):
+    soc = make_soc()
+    soc.mem_map = soc.mem_map | {"main_ram": 0x4000_0000}
+    add_dram(soc, LogConfig(key_width=16), "ddr4", clk_freq=125e6, l2_cache_size=0)
+    add_tracker(soc, engine="log", key_width=16, with_masks=with_masks, size=size)
+    assert soc.tracker.config.log_bytes == log_bytes
+
+
 def test_both_engines_have_the_same_registers():
     """So one firmware serves both, and it can tell them apart by `log_capacity`."""
     soc = make_soc(dram=True)
@@ -98,6 +126,7 @@ def test_sources_side_by_side():
     ({"engine": "conflation", "log_size": MIB},       "log_size = 1048576 needs the log engine"),
     ({"events_per_clock": 3},                         "must be 1, 2 or 4, not 3"),
     ({"events_per_clock": 4, "sorters": 2},           "need as many sorters"),
+    ({"intake_depth": 100},                           "intake_depth must be a power of two"),
     ({"key_width": 29},                               "from 1 to 28"),
     ({"log_size": 0},                                 "the log's size"),
     ({"log_size": 100},                               "a log of 100 bytes is too small"),
@@ -136,6 +165,11 @@ def test_the_back_end_for_scattered_words_is_refused():
     with pytest.raises(UsageError, match="needs LiteDRAMBurstMemory"):
         LiteDRAMMemory(LogConfig(key_width=8), make_soc(dram=True).sdram, offset=0)
 
+
+def test_a_simulation_has_room_for_a_log_that_has_grown():
+    system = System(LogConfig(key_width=19, counter_width=64), "ddr3", 100e6)
+    assert BenchSoC(system).tracker.config.log_bytes == 64*MIB
+
 # gen ----------------------------------------------------------------------------------------------
 
 def test_the_reference_has_settings_that_give_the_same_core(tmp_path):
@@ -145,6 +179,12 @@ def test_the_reference_has_settings_that_give_the_same_core(tmp_path):
     (tmp_path/"b.yml").write_text(re.search(r"(?s)```yaml\n(.*?)```", reference)[1])
     assert load_settings(tmp_path/"b.yml").config == LogConfig(key_width=8, log_size=16384, sorters=2)
     assert "The table and the log take 0x5000 bytes" in reference and "`log_fill`" in reference
+
+
+@pytest.mark.parametrize("address_width, log_bytes", [(31, 1024*MIB), (30, 512*MIB)])
+def test_a_file_of_release_0_2_still_fits_its_addresses(tmp_path, address_width, log_bytes):
+    (tmp_path/"a.yml").write_text(f"engine: log\ncounter_width: 64\naxi_address_width: {address_width}\n")
+    assert load_settings(tmp_path/"a.yml").config.log_bytes == log_bytes
 
 
 @pytest.mark.parametrize("text, message", [
@@ -180,6 +220,20 @@ def test_a_rate_is_offered_evenly_and_reported(tmp_path):
     assert "--queue is ignored" in result.stderr and "Remedy" not in result.stdout
 
 
+@pytest.mark.parametrize("events, limit", [(1000, "not known"), (300_000, "none: the core kept up")])
+def test_only_a_long_stream_shows_that_the_core_keeps_up(tmp_path, events, limit):
+    result, _, _ = bench(tmp_path, *systems.LOG_TINY_OPTIONS, "--rate", 0.3, "--count", events)
+    assert f"Limit      {limit}" in result.stdout
+
+
+@pytest.mark.full
+def test_a_stream_that_fits_the_buffers_on_chip_is_too_short(tmp_path):
+    options = ("--engine log --memory sdram --key-width 3 --weight-width 32 --events-per-clock 4 --rate 4 "
+        "--log-size 4096")
+    (short, report, _), (_, long, _) = (bench(tmp_path, *options.split(), "--count", n) for n in (30_000, 300_000))
+    assert report["events"] > 10*report["log_peak"] and "Limit      not known" in short.stdout and long["dropped"]
+
+
 @pytest.mark.full
 def test_drops_leave_the_histogram_of_the_accepted_events_and_name_the_remedy(tmp_path):
     """The conflation engine on DDR3. Each key is sent once, so every count is 1 and the rest were dropped."""
@@ -190,6 +244,19 @@ def test_drops_leave_the_histogram_of_the_accepted_events_and_name_the_remedy(tm
     assert len(counts) == counts[:, 1].sum() == report["events"]
     assert (report["log_capacity"], report["log_peak"]) == (0, 0)
     assert "--engine log" in result.stdout and "of the accepted events" in result.stdout
+
+
+def test_the_smallest_log_that_an_error_names_suits_the_event_files_widths(tmp_path):
+    (tmp_path/"events").write_text(f"{2**19},{2**31}\n")
+
+    def open_with(log_size):
+        words = ["bench", "--engine", "log", "--events", str(tmp_path/"events"), "--log-size", log_size]
+        with open_job(make_parser().parse_args(words)) as job:
+            return job.system.config
+
+    with pytest.raises(UsageError, match="too small") as error:
+        open_with("100")
+    assert open_with(re.search(r"at least ([\d,]+),", str(error.value))[1].replace(",", "")).weight_width == 32
 
 
 @pytest.mark.parametrize("words, cause", [
