@@ -24,7 +24,7 @@ from litex_conflation.sim.system import System
 SYSTEM    = log_system("ddr4", key_width=24, events_per_clock=4)
 RATE      = 3.9
 MILLION   = 10**6
-EVENTS    = 1100*MILLION
+EVENTS    = 1200*MILLION
 SNAPSHOTS = (240*MILLION, 680*MILLION) # In the first stretch of uniform keys, and among the ranges in rotation.
 
 
@@ -35,6 +35,7 @@ def long_stream(config: Config, plan: Plan) -> Keys:
         plain["uniform"].take(260*MILLION),
         *(Cutter(make()).take(6*MILLION) for make in streams.strides(config).values()),
         *(plain[name].take(60*MILLION) for name in ("zipf", "single", "sweep", "one range", "rotation")),
+        plain["mostly one key"].take(60*MILLION),
         Cutter(streams.switching(config, plan, longest=2*MILLION)).take(200*MILLION),
         plain["uniform"].take(2**62))
 

@@ -35,13 +35,20 @@ def rotation(config: Config, plan: Plan) -> Keys:
     return (ranges | keys % np.uint32(2**plan.tile_width) for keys in pattern(config, "uniform", seed=2))
 
 
+def mostly_one_key(config: Config) -> Keys:
+    """Three events in four have one key, and the others are uniform. It needs more of the log than uniform keys do."""
+    rng = np.random.default_rng(5)
+    return (keys*(rng.random(len(keys)) < 0.25) for keys in pattern(config, "uniform", seed=3))
+
+
 def strides(config: Config) -> dict[str, Callable[[], Keys]]:
     return {f"stride 2^{bit}": partial(pattern, config, "sweep", stride=2**bit) for bit in range(1, config.key_width)}
 
 
 def plain(config: Config, plan: Plan) -> dict[str, Callable[[], Keys]]:
     return {name: partial(pattern, config, name) for name in PATTERNS} | {
-        "one range": partial(one_range, config, plan), "rotation": partial(rotation, config, plan)}
+        "one range": partial(one_range, config, plan), "rotation": partial(rotation, config, plan),
+        "mostly one key": partial(mostly_one_key, config)}
 
 
 def switching(config: Config, plan: Plan, *, longest: int) -> Keys:

@@ -16,7 +16,7 @@ from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import Chunk, temporary_spool
 from litex_conflation.sim.system import System
 
-PEAKS = 10 # A stream this many times as long as the log's peak cannot have been just buffered.
+PEAKS = 10 # A stream this many times as long as the log's peak and the buffers on chip cannot have been just buffered.
 
 _LEAD = 100_000 # Events that are in the spool before the replay needs them.
 
@@ -37,8 +37,10 @@ class Load(Bench):
         Replay(self.driver).start(rate=rate)
 
     def run_until(self, events: int, *, peaks: int = 0) -> Status:
-        """Until the core has taken so many events, and `peaks` times the log's peak, or has dropped one."""
-        while (status := self.driver.status()).events < max(events, peaks*status.log_peak) and not status.dropped:
+        """Until the core has taken so many events, and `peaks` times what it has held, or has dropped one."""
+        on_chip = self.system.log_plan().buffered_events
+        while not (status := self.driver.status()).dropped and (
+            status.events < max(events, peaks*(status.log_peak + on_chip))):
             self.run(20_000)
         return status
 

@@ -17,8 +17,10 @@ from typing import TYPE_CHECKING, Any
 from litex_conflation.cli.core_options import add_core_options, add_tracker_options, core_arguments, tracker_arguments
 from litex_conflation.cli.eventfile import add_event_file_options, event_file_arguments
 from litex_conflation.cli.options import frequency, positive_number, whole_number
-from litex_conflation.common import QUEUE_KINDS, UsageError, check_range
+from litex_conflation.common import QUEUE_KINDS, Config, UsageError, check_range
+from litex_conflation.common._options import options_of
 from litex_conflation.engines import make_config
+from litex_conflation.engines._registry import description_for
 from litex_conflation.sim import MEMORIES, PATTERNS
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ MAX_COUNT         = 10**10 # The spool takes 12 bytes of disk for each event.
 LEAST_RATE        = 0.001
 
 _RING_SIZE = 2**22 # At least, by default. A simulation has the memory, and its reader is slow.
+_WIDTHS    = ("key_width", "weight_width") # An event file sets those that the user has not given.
 
 
 def add_stream_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] = QUEUE_KINDS) -> None:
@@ -98,6 +101,22 @@ def _with_tracker_options(system: System, args: argparse.Namespace, *, is_framed
     return system
 
 
+def _first_system(args: argparse.Namespace, config: Config, *, has_final_widths: bool) -> System:
+    """Refuse what cannot work, before the stream is read. But whether a log's size will do depends on the widths."""
+    from litex_conflation.sim.system import System
+
+    def system_of(config: Config) -> System:
+        return System(config, args.memory, args.event_clk_freq, args.rldram3_clk_freq,
+            with_backpressure=getattr(args, "rate", None) is None)
+
+    if not has_final_widths:
+        sizes = {name: options_of(config)[name].default for name in description_for(config).size_options
+            if name not in _WIDTHS}
+        with contextlib.suppress(UsageError):
+            return system_of(dataclasses.replace(config, **sizes))
+    return system_of(config)
+
+
 @contextlib.contextmanager
 def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) -> Iterator[Job]:
     """Check the options, read or make the whole stream, and yield the job. Nothing is built yet."""
@@ -105,7 +124,6 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
     from litex_conflation.sim.job import Job
     from litex_conflation.sim.streams.patterns import make_pattern
     from litex_conflation.sim.streams.spool import temporary_spool
-    from litex_conflation.sim.system import System
 
     given  = core_arguments(args)
     config = make_config(**given | {"key_width": given.get("key_width", DEFAULT_KEY_WIDTH)})
@@ -114,7 +132,7 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
         advice = "; the log engine's --events-per-clock allows up to 4" if 1 < rate <= 4 else ""
         raise UsageError(f"--rate must be from {LEAST_RATE} to {config.sink_events}, the events that the sink takes at "
             f"once, not {rate:g}{advice}")
-    system  = System(config, args.memory, args.event_clk_freq, args.rldram3_clk_freq, with_backpressure=rate is None)
+    system  = _first_system(args, config, has_final_widths=args.events is None or set(_WIDTHS) <= given.keys())
     framing = _framing(args)
     file    = None
     if args.events is None:

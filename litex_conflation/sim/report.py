@@ -85,11 +85,22 @@ def _limit(system: System, report: dict[str, Any]) -> Iterator[str]:
     elif system.with_backpressure and not system.with_statistics:
         yield "Limit      not known: a core without statistics does not count how long the source waits"
         return
+    elif _may_have_been_buffered(system, report):
+        yield "Limit      not known: the core took every event, but its buffers can hide an overload for that long"
+        yield "Note       a sustained rate needs a longer stream; try ten times the events"
+        return
     else:
         yield "Limit      none: the core kept up with the source"
-        if report["events"] < 10*report.get("log_peak", 0):
-            yield "Note       the log held much of the stream; a sustained rate needs one of ten times the log's peak"
         return
     if not system.config.region.bulk_bytes:
         options = "--engine log" + ("" if system.memory in DRAMS else " --memory ddr4")
         yield f"Remedy     the log engine uses DRAM in bursts, so its rate does not depend on the keys: {options}"
+
+
+def _may_have_been_buffered(system: System, report: dict[str, Any]) -> bool:
+    """Whether the log held more than a tenth of the stream, or the core worked on for a tenth of it after its end.
+
+    The time shows what no register does: the events that waited on chip.
+    """
+    offered = report["events"]/(report.get("offered_rate") or system.config.sink_events)
+    return report["events"] < 10*report.get("log_peak", 0) or report["cycles"] > 1.1*offered
