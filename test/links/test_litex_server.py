@@ -4,17 +4,20 @@
 """What differs between the links behind litex_server: a serial bridge's time-out, and PCIe's window."""
 
 import mmap
+import socket
+import threading
 import types
 
 import numpy as np
 import pytest
 from litex.soc.cores.uart import Stream2Wishbone
+from litex.tools.litex_client import RemoteClient
 from litex.tools.remote import comm_pcie
 from migen import run_simulation
 
-from litex_conflation.host import CSRMap, LinkError, RemoteBus
+from litex_conflation.host import CSRMap, LinkError, RemoteBus, TrackerDriver
 from litex_conflation.host.driver import open_bus
-from test.helpers.host import serve
+from test.helpers.host import PLAIN, Server, counted, replay, serve, started
 
 pytestmark = pytest.mark.filterwarnings("ignore:setDaemon")
 
@@ -82,6 +85,51 @@ def test_a_link_is_not_timed_if_there_is_no_need(monkeypatch, constants, burst, 
     bursts  = bursts_on(monkeypatch, 300, open_link=lambda **at: open_bus(csr_map, timeout=60, burst=burst, **at))
     assert max(bursts) == longest
 
+# Sharing the server -------------------------------------------------------------------------------
+
+def test_clients_that_run_for_long_let_another_in(monkeypatch):
+    """This server has two threads."""
+    def poll(bus):
+        while not done.is_set():
+            polled.append(bus.read(4, 1))
+            bus.pause(0.001)
+
+    monkeypatch.setattr("litex_conflation.host.links.bus._STAY_SECONDS", 0.02)
+    done, polled = threading.Event(), []
+    with serve(CommUART(10**6, 0, False)) as where, RemoteBus(**where) as one, RemoteBus(**where) as two:
+        for thread in (threads := [threading.Thread(target=poll, args=[bus]) for bus in (one, two)]):
+            thread.start()
+        try:
+            with RemoteBus(**where, timeout=20) as third:
+                assert third.read(8, 1) == [8]
+        finally:
+            done.set()
+            for thread in threads:
+                thread.join()
+        assert one.read(4, 1) == two.read(4, 1) == polled[-1] == [4]
+        one.pause(0.02)
+        with RemoteBus(**where, timeout=20) as third:
+            assert third.read(8, 1) == [8]
+
+
+def test_the_driver_works_on_litexs_own_client_which_stays_usable(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with started(PLAIN) as bench:
+        server = Server(bench)
+        client = RemoteClient(host="127.0.0.1", port=server.port, csr_csv=str(bench.folder/"csr.csv"))
+        try:
+            client.open()
+            tracker = TrackerDriver(client, bench.csr_map)
+            tracker.init()
+            with server.lock:
+                replay(bench, keys := np.arange(700))
+            with tracker.snapshot() as snapshot:
+                assert snapshot.read().items() == counted(keys)
+            assert client.regs.tracker_events.read() == 700
+        finally:
+            client.close()
+            server.stop()
+
 # PCIe ---------------------------------------------------------------------------------------------
 
 class CommPCIe(comm_pcie.CommPCIe):
@@ -101,3 +149,12 @@ def test_what_pcie_cannot_reach_is_an_error_and_harms_nothing(address):
             bus.read(address, 2)
         bus.write(0xf001_fff8, [5, 6])
         assert bus.read(0xf001_fff8, 2) == [5, 6]
+
+
+@pytest.mark.parametrize("levels, cause", [("[none] integrity", "start it"), ("none [integrity]", "is locked down")])
+def test_a_server_that_could_not_map_bar0_is_explained(tmp_path, monkeypatch, levels, cause):
+    (tmp_path/"lockdown").write_text(f"{levels} confidentiality\n")
+    monkeypatch.setattr("litex_conflation.host.links.bus._LOCKDOWN", tmp_path/"lockdown")
+    with socket.socket() as closed, pytest.raises(LinkError, match=cause):
+        closed.bind(("127.0.0.1", 0))
+        RemoteBus(host="127.0.0.1", port=closed.getsockname()[1], bar0_size=2**20)

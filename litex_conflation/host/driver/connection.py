@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 
 from litex_conflation.common import check_range
 from litex_conflation.formats.text.source import FilePath
+from litex_conflation.host.driver._server import server_options
 from litex_conflation.host.driver.csrmap import CSRMap
 from litex_conflation.host.driver.registers import choose_tracker
 from litex_conflation.host.driver.tracker import CORE_TIMEOUT, TrackerDriver
@@ -23,14 +24,9 @@ def open_bus(csr_map: CSRMap, *, host: str, port: int, timeout: float | None, bu
     udp: bool = False) -> RemoteBus | UDPBus:
     if udp:
         return _open_udp(csr_map, host=host, port=port, timeout=timeout, burst=MAX_BURST if burst is None else burst)
-    constants = csr_map.constants
-    if burst is None and constants.get("config_platform_name") == "sim":
-        burst = MAX_BURST # A simulated bridge times out in simulated time, which the host's clock cannot measure.
-    return RemoteBus(host=host, port=port, timeout=timeout, burst=burst,
-        address_width = 64 if constants.get("config_bus_address_width") == 64 else 32,
-        csr_base      = csr_map.regions.get("csr", 0),
-        bar0_size     = next((size for name, size in constants.items()
-            if name.endswith("_page_bar0_size") and isinstance(size, int)), None))
+    return RemoteBus(host=host, port=port, timeout=timeout,
+        address_width=64 if csr_map.constants.get("config_bus_address_width") == 64 else 32,
+        **server_options(csr_map, burst))
 
 
 def _open_udp(csr_map: CSRMap, *, host: str, port: int, timeout: float | None, burst: int) -> UDPBus:

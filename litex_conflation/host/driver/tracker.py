@@ -14,6 +14,7 @@ from litex_conflation import protocol
 from litex_conflation.common import ConflationError
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.host.driver._server import as_bus
 from litex_conflation.host.driver.axes import AxisReader
 from litex_conflation.host.driver.csrmap import CSRMap
 from litex_conflation.host.driver.frames import Frames
@@ -37,6 +38,7 @@ _TRANSIENT_STATES    = (State.INITIALISING, State.RELEASING)
 class TrackerDriver:
     """One tracker on a bus. It checks that `csr_map` belongs to the design that is running.
 
+    bus      A `Bus`, or LiteX's own `RemoteClient`.
     name     Which tracker, if the SoC has several.
     timeout  Seconds to wait for an init, a snapshot or one scan. None waits for ever. A dead link is
              noticed by the bus, and much sooner.
@@ -46,6 +48,7 @@ class TrackerDriver:
     """
     def __init__(self, bus: Bus, csr_map: CSRMap, *, name: str | None = None,
         timeout: float | None = CORE_TIMEOUT, notify: Callable[[str], None] | None = None) -> None:
+        bus          = as_bus(bus, csr_map)
         self._core   = Core(bus, csr_map, name, timeout, notify)
         self.bus     = bus
         self.csr_map = csr_map

@@ -8,7 +8,8 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Protocol
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
 from litex_conflation.common import check_range
 from litex_conflation.host.errors import LinkError
@@ -27,6 +28,12 @@ _BURST = 4 # Words that any serial link can be asked for. At 2400 baud they take
 # never pauses would shut the others out until they time out. Rest for a little longer than that after each turn.
 _TURN_SECONDS = 0.25
 _REST_SECONDS = 0.012
+
+# litex_server has a thread for each of four clients, and a fifth waits until one of them leaves. So a client that runs
+# for long connects anew after this many seconds, and leaves for a pause of that length.
+_STAY_SECONDS = 2.0
+
+_LOCKDOWN = Path("/sys/kernel/security/lockdown")
 
 
 class Bus(Protocol):
@@ -63,17 +70,33 @@ class RemoteBus:
         check_range("port", port, 1, 65535)
         if burst is not None:
             check_range("the words of a burst", burst, 1, MAX_BURST)
+        self._has_pcie = bar0_size is not None
+        self._start(StrictClient(host, port, timeout=timeout, address_width=address_width, csr_base=csr_base),
+            burst=burst, bar0_size=bar0_size)
+
+    @classmethod
+    def _through(cls, client: Any, *, csr_base: int, bar0_size: int | None, burst: int | None) -> RemoteBus:
+        """A bus on the connection of one of LiteX's own `RemoteClient`s, which its owner goes on using."""
+        from litex_conflation.host.links.client import StrictClient
+        bus           = cls.__new__(cls)
+        bus._has_pcie = bar0_size is not None
+        bus._start(StrictClient._borrowing(client, timeout=LINK_TIMEOUT, csr_base=csr_base), burst=burst,
+            bar0_size=bar0_size)
+        return bus
+
+    def _start(self, client: StrictClient, *, burst: int | None, bar0_size: int | None) -> None:
         self.round_trips = 0
         self.words_read  = 0
-        self._server     = f"litex_server at {host}:{port}"
-        self._client     = StrictClient(host, port, timeout=timeout, address_width=address_width, csr_base=csr_base)
-        self._failure: str | None = None
-        self._turn_start = self._last_access = time.monotonic()
-        with self._access() as client:
-            link = client.link
+        self._server     = f"litex_server at {client.host}:{client.port}"
+        self._client     = client
+        self._has_unanswered_writes = False
+        self._failure: str | None   = None
+        self._turn_start = self._last_access = self._stay_start = time.monotonic()
+        with self._access():
+            link, start = client.link, client.csr_base
         self._burst = burst or MAX_BURST
         self._sizer = BurstSizer(least=_BURST, most=MAX_BURST) if link == "CommUART" and not burst else None
-        self._bar0  = range(csr_base, csr_base + (bar0_size or 2**64)) if link == "CommPCIe" else None
+        self._bar0  = range(start, start + (bar0_size or 2**64)) if link == "CommPCIe" else None
 
     def __enter__(self) -> RemoteBus:
         return self
@@ -104,6 +127,9 @@ class RemoteBus:
             words            += burst
             self.round_trips += 1
             self.words_read  += size
+            self._has_unanswered_writes = False
+            if time.monotonic() - self._stay_start >= _STAY_SECONDS:
+                self._leave()
         return words
 
     def write(self, address: int, words: Sequence[int]) -> None:
@@ -112,10 +138,18 @@ class RemoteBus:
         for offset in range(0, len(words), MAX_BURST): # litex_server cuts them shorter for a serial link.
             with self._access() as client:
                 client.write(address + 4*offset, [int(word) for word in words[offset:offset + MAX_BURST]])
+            self._has_unanswered_writes = True
 
     def pause(self, seconds: float) -> None:
         """Sleep between two polls."""
+        if seconds >= _STAY_SECONDS:
+            self._leave()
         time.sleep(seconds)
+
+    def _leave(self) -> None:
+        """Close the connection until the next access, unless that could overtake a write."""
+        if not (self._has_unanswered_writes or self._client._lender):
+            self._client.close()
 
     def _check_reach(self, address: int, length: int) -> None:
         if self._bar0 is not None and not self._bar0.start <= address <= self._bar0.stop - 4*length:
@@ -128,6 +162,8 @@ class RemoteBus:
             raise LinkError(self._failure)
         self._take_turns()
         connected = self._client.binded
+        if not connected:
+            self._stay_start = time.monotonic()
         try:
             self._client.open()
             yield self._client
@@ -154,6 +190,17 @@ class RemoteBus:
             cause = "is the board or simulation running?" if connected else "it serves four clients at a time"
             return f"no reply from {self._server} within {self._client.timeout:g} s; {cause}"
         reason = getattr(error, "strerror", None) or error
-        if connected:
+        if connected or self._client.link:
             return f"lost the connection to {self._server}: {reason}"
+        if self._has_pcie and self._client.host in ("localhost", "127.0.0.1") and _is_locked_down():
+            return (f"cannot reach {self._server}: {reason}. This computer's kernel is locked down, as with Secure "
+                "Boot, so `litex_server --pcie` cannot map BAR0 even as root; turn that off, or use another link")
         return f"cannot reach {self._server}: {reason}; start it, or give its --host and --port"
+
+
+def _is_locked_down() -> bool:
+    """The file lists the levels, with the present one in brackets. Any but `none` forbids mapping a PCI device."""
+    try:
+        return "[none]" not in _LOCKDOWN.read_text()
+    except OSError:
+        return False

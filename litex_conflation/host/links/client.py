@@ -24,8 +24,26 @@ class StrictClient(RemoteClient):
         self.debug                 = False
         self.binded                = False
         self.link                  = "" # The server's class for its link to the board, as in "CommUART".
+        self._lender: Any          = None
+
+    @classmethod
+    def _borrowing(cls, lender: Any, *, timeout: float | None, csr_base: int) -> "StrictClient":
+        """One that uses the connection of LiteX's own client, so that the accesses of both keep their order."""
+        client = cls(lender.host, lender.port, timeout=timeout, address_width=lender.csr_bus_address_width,
+            csr_base=csr_base)
+        client._lender = lender
+        return client
+
+    def close(self) -> None:
+        if self._lender is None:
+            super().close()
+        else: # A reply may be half read, so the connection is of no more use to its owner either.
+            self._lender.close()
+            self.binded = False
 
     def open(self) -> None:
+        if self._lender is not None:
+            self._borrow()
         if self.binded:
             return
         self.socket = socket.create_connection((self.host, self.port), self.timeout)
@@ -38,6 +56,14 @@ class StrictClient(RemoteClient):
         self.link = greeting.partition(b":")[0].decode(errors="replace")
         if self.link == "CommPCIe":
             self.base_address = -self.csr_base
+
+    def _borrow(self) -> None:
+        self._lender.open()
+        self.socket, self.base_address, self.binded = self._lender.socket, self._lender.base_address, True
+        self.socket.settimeout(self.timeout)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        # The lender has had the greeting. Unless it shifts addresses as for PCIe, assume the link that needs most care.
+        self.link = "CommPCIe" if self.csr_base and self.base_address == -self.csr_base else "CommUART"
 
     def receive_packet(self, connection: socket.socket, addr_size: int) -> Any:
         packet = super().receive_packet(_StrictReader(connection), addr_size)
