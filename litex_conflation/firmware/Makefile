@@ -7,7 +7,7 @@ include ../include/generated/variables.mak
 include $(SOC_DIRECTORY)/software/common.mak
 
 OBJECTS = crt0.o $(patsubst %.c,%.o,$(wildcard driver/*.c program/*.c))
-CFLAGS += -Idriver -DCONFLATION_MAP=$(CONFLATION_MAP) -ffunction-sections -fdata-sections
+CFLAGS += -Idriver -DCONFLATION_MAP=$(CONFLATION_MAP) -ffunction-sections -fdata-sections @debug.flags
 
 firmware.bin: firmware.elf
 	$(OBJCOPY) -O binary $< $@

@@ -55,6 +55,14 @@ def _make(arguments: list[str | Path], folder: Path, log: Path) -> None:
         raise ToolError(f"{folder.name} does not build: {words}; see {log}") from None
 
 
+def _keep_for_debuggers(software: Path, kept: Path) -> None:
+    """Copy the sources out of the temporary folder, and have the firmware's debug information name the copies."""
+    for name in ("firmware", "include"):
+        copy_into(software/name, kept/name)
+    flag = re.sub(r"(\W)", r"\\\1", f"-fdebug-prefix-map={software}={kept}")
+    (software/"firmware"/"debug.flags").write_text(flag, errors="surrogateescape")
+
+
 class FirmwareBuilder(Builder):
     """A `Builder` that also compiles the program of `add_firmware` into its ROM.
 
@@ -142,6 +150,7 @@ class FirmwareBuilder(Builder):
                 copy_into(self._runtime/"software", software)
                 if self._sources is not None:
                     self._lay_out_firmware(software/"firmware")
+                    _keep_for_debuggers(software, folder/"sources")
                     jobs["firmware"] = [f"CONFLATION_MAP={self._trackers[0].upper()}"]
 
             for name, arguments in jobs.items():

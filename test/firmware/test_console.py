@@ -5,6 +5,7 @@
 
 import re
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -299,3 +300,9 @@ def test_a_builder_that_leaves_the_rom_empty_is_named(builder, warns, tmp_path, 
     add_firmware(soc)
     builder(soc, output_dir=str(tmp_path), compile_software=False, compile_gateware=False).build()
     assert ("use litex_conflation.firmware.FirmwareBuilder" in caplog.text) == warns
+
+
+def test_a_debugger_finds_the_firmwares_sources(soc_build):
+    """The image names each folder that it was compiled in, followed by a zero."""
+    folders = set(re.findall(rb"(/[ -~]*/firmware)\0", soc_build.firmware_elf.read_bytes()))
+    assert folders and all((Path(folder.decode())/"driver"/"conflation.c").is_file() for folder in folders)
