@@ -35,7 +35,7 @@ def open_input(args: argparse.Namespace, *, with_lead_in: bool) -> Histogram | S
     from litex_conflation.formats.snapshots.histogram import Histogram
     from litex_conflation.formats.snapshots.series import Series
     if args.file != "-" and os.path.isdir(args.file):
-        return Series(args.file, name=args.tracker, with_lead_in=with_lead_in)
+        return Series(args.file, name=args.tracker, with_lead_in=with_lead_in, own_axes=axes._given(args))
     if args.tracker is not None:
         raise UsageError(f"--tracker chooses among the files of a folder, and {args.file} is not one")
     return Histogram.load(args.file)

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from litex_conflation.formats.snapshots.info import SnapshotInfo
     from litex_conflation.host import TrackerDriver
 
-_FIELDS = ("calibration", "unit", "label")
+_FIELDS     = ("calibration", "unit", "label")
+_ALL_FIELDS = (*_FIELDS, *(f"y_{field}" for field in _FIELDS))
 
 
 def _numbers(text: str) -> tuple[float, ...]:
@@ -48,12 +49,41 @@ def of_file(args: argparse.Namespace, info: SnapshotInfo | None) -> tuple[Axis, 
     return _changed(args, info.axes, info.key_width) if info else _changed(args, (), MAX_KEY_WIDTH)
 
 
-def give_to(tracker: TrackerDriver, args: argparse.Namespace, *, saved_as: str | None) -> None:
-    """Change the tracker's axes as the options say. `saved_as` ends the names of its files, if it has any."""
-    axes = _changed(args, tracker.axes, tracker.config.key_width)
-    if axes != tracker.axes and not (saved_as or "").lower().endswith(("npz", "json")):
+def give_to(tracker: TrackerDriver, args: argparse.Namespace, *, saved_as: str | None,
+    folder: str | None = None) -> None:
+    """Change the tracker's axes as the options say. `saved_as` ends the names of its files, if it has any.
+
+    If those go to a `folder`, the options change the axes that its files have already.
+    """
+    has_room = (saved_as or "").lower().endswith(("npz", "json"))
+    earlier  = _of_folder(tracker, folder) if folder and has_room else tracker.axes
+    axes     = _changed(args, earlier, tracker.config.key_width)
+    if axes != tracker.axes and not has_room:
         raise UsageError("the options for axes need a .npz or .json file to be saved in; a CSV has no room for them")
     tracker.axes = axes
+
+
+def _of_folder(tracker: TrackerDriver, folder: str) -> tuple[Axis, ...]:
+    """The folder's axes if they can be this tracker's, and else its own. Those of a new bitstream come first."""
+    from litex_conflation.formats.snapshots._joint_axes import joint_axes
+    from litex_conflation.formats.snapshots.series import Series
+    try:
+        series = Series(folder, name=tracker.name, own_axes=_ALL_FIELDS)
+    except (UsageError, OSError): # Usually it is new.
+        return tracker.axes
+    if not (info := series.first.info) or info.key_width != tracker.config.key_width:
+        return tracker.axes
+    if not tracker.axes:
+        return joint_axes((), info.axes) or ()
+    is_same_build = info.boot_id == tracker._core.poll().boot_id
+    # A binner's offset and shift are read from the core for each file, so only the meanings are taken over.
+    binned = tuple(dataclasses.replace(axis, offset=own.offset, shift=own.shift)
+        for axis, own in zip(info.axes, tracker.axes, strict=False))
+    return joint_axes(tracker.axes, binned, replaced=_ALL_FIELDS if is_same_build else ()) or tracker.axes
+
+
+def _given(args: argparse.Namespace) -> list[str]:
+    return [name for name in _ALL_FIELDS if getattr(args, name) is not None]
 
 
 def _changed(args: argparse.Namespace, axes: tuple[Axis, ...], key_width: int) -> tuple[Axis, ...]:

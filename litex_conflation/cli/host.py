@@ -143,7 +143,7 @@ def run_snapshot(args: argparse.Namespace) -> None:
         check_output(output)
     log = _open_log(args)
     with link.open_tracker(args) as tracker:
-        axes.give_to(tracker, args, saved_as=(args.log_format or "npz") if log else output)
+        axes.give_to(tracker, args, saved_as=(args.log_format or "npz") if log else output, folder=args.log)
         width                  = tracker.config.key_width
         first, last, min_count = check_selection(width, args.first or 0, args.last, args.min_count)
         if args.clear and (first, last, min_count) != (0, 2**width - 1, 1) and not args.discard_unread:
@@ -238,14 +238,14 @@ def run_watch(args: argparse.Namespace) -> None:
     names, log, console = link.key_names(args), _open_log(args), link.console()
     live = sys.stdout.isatty() and not console.is_dumb_terminal
     with link.open_tracker(args) as tracker, contextlib.ExitStack() as stack:
-        axes.give_to(tracker, args, saved_as=(args.log_format or "npz") if log else None)
+        axes.give_to(tracker, args, saved_as=(args.log_format or "npz") if log else None, folder=args.log)
         watcher = Watcher(tracker, count=args.count, names=names, hex_keys=args.hex, log=log, clear=args.clear,
             take_over=args.take_over)
         if live:
             screen = stack.enter_context(Live(watcher.frame(graphics=True), console=console, auto_refresh=False))
         due, has_read = time.monotonic(), False
         for _ in itertools.count() if args.rounds is None else range(args.rounds):
-            time.sleep(max(due - time.monotonic(), 0))
+            tracker.bus.pause(max(due - time.monotonic(), 0))
             has_read |= watcher.update()
             # Even after a round that took too long, pause a little, so that another reader can get a turn.
             due = max(due + args.interval, time.monotonic() + args.interval/4)

@@ -100,7 +100,7 @@ def run_gate(args: argparse.Namespace) -> None:
 def run_record(args: argparse.Namespace) -> None:
     from litex_conflation.formats.snapshots.frame_log import FrameLog
     with link.open_tracker(args) as tracker:
-        axes.give_to(tracker, args, saved_as="npz")
+        axes.give_to(tracker, args, saved_as="npz", folder=args.folder)
         status = tracker.frames.status()
         length = _frame_length(args, tracker.config, status)
         log    = FrameLog(args.folder, notify=link.notify)
@@ -181,8 +181,11 @@ def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | Non
             def is_enough() -> bool:
                 return interrupted() or stop or count is not None and totals.whole >= count
 
-            for frame in tracker.frames.read(until=is_enough):
-                log.save(frame)
+            for frame in (frames := tracker.frames).read(until=is_enough):
+                file = log.save(frame)
+                if frames._is_inherited and not totals.frames and not log._is_carrying_on:
+                    link.notify(f"another recorder was reading these frames, and may have saved {file.name} too; "
+                        "if its folder has that file, count it only once")
                 totals.add(frame)
                 note(f"{totals.frames:,} frames, {totals.late:,} late")
             return interrupted()

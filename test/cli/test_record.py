@@ -14,6 +14,7 @@ import pytest
 
 from litex_conflation.cli.main import main
 from litex_conflation.common import ConflationError
+from litex_conflation.formats.snapshots.series import Series
 from litex_conflation.host import FrameLog, Histogram
 from litex_conflation.sim.streams.replay import Replay
 from test.helpers import manual
@@ -48,9 +49,10 @@ def on_save(monkeypatch, number, action):
     save, calls = FrameLog.save, []
 
     def counting(log, frame):
-        calls.append(save(log, frame))
+        calls.append(file := save(log, frame))
         if len(calls) == number:
             action()
+        return file
 
     monkeypatch.setattr(FrameLog, "save", counting)
 
@@ -84,6 +86,28 @@ def test_record_ends_with_its_preset(run):
     assert [(frame.total, frame.info.real_clocks) for frame in frames] == [(500, 50_000)]*4 + [(250, 25_000)]
     assert out.startswith("saved to frames: 5 frames (1 partial) with 2,250 events\nreal time 1.8 ms")
     assert "warning" not in err and "stopped; the ring is empty" in run("status")[0]
+
+
+def test_a_later_recording_keeps_the_folders_axes(run):
+    for options in (["--unit", "keV", "--calibration", "0,2"], [], ["--label", "energy"]):
+        trickle(run.bench, 2000)
+        run("record", "frames", "--frame-time", 0.0004, "--count", 1, *options)
+    assert {(frame.info.axes[0].unit, frame.info.axes[0].calibration) for frame in saved("frames")} == {("keV", (0, 2))}
+    assert Series("frames").first.info.axes[0].title == "energy (keV)"
+
+
+def test_a_second_recorder_names_the_one_frame_that_both_may_have(run, monkeypatch):
+    def take_over():
+        said.append(run("record", "second", "--stop")[1])
+
+    trickle(run.bench, 3000)
+    run.bench.driver.frames.start(clocks=50_000)
+    run.bench.finish()
+    on_save(monkeypatch, 2, take_over)
+    said = []
+    run("record", "first", status=1)
+    both, = set(os.listdir("first")) & set(os.listdir("second"))
+    assert f"may have saved {both} too" in said[0]
 
 
 def test_record_carries_on_where_a_killed_one_stopped(run, monkeypatch):

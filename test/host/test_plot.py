@@ -40,6 +40,20 @@ def test_a_broad_peak_has_one_label():
         assert [text.get_text() for text in plot.draw(Histogram(keys, counts), names=names).axes[0].texts] == labels
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("background, height", [(0.2, 30), (3, 60), (0, 3000)])
+def test_noise_gets_no_label_and_a_noisy_peak_only_one(seed, background, height):
+    keys   = np.arange(4096)
+    mean   = background + height*(np.exp(-((keys - 1000)/150)**2) + np.exp(-((keys - 3000)/20)**2)/2)
+    axes   = plot.draw(Histogram(keys, np.random.default_rng(seed).poisson(mean))).axes[0]
+    assert sorted(round(int(text.get_text()), -3) for text in axes.texts) == [1000, 3000]
+
+
+def test_the_caption_of_a_part():
+    axes = plot.draw(Histogram([1, 2, 9], [500, 1200, 2]), last=5).axes[0]
+    assert axes.get_title("left") == "2 of the 3 saved keys, with a total of 1,700"
+
+
 def labels_of(counts, **options):
     """The labels in a plot, which must all lie inside it and must not cover each other."""
     figure = plot.draw(Histogram(np.arange(len(counts)), counts), **options)

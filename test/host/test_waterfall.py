@@ -54,6 +54,27 @@ def test_a_new_run_carries_on_in_time(tmp_path):
     assert [(frame.start, frame.new_run) for frame in Series(tmp_path)] == [
         (0, False), (1000, False), (2000, True), (3000, False)]
 
+KEV = Axis(bits=3, calibration=(0, 2), unit="keV")
+
+
+@pytest.mark.parametrize("earlier, later", [([KEV], []), ([], [KEV]), ([Axis(bits=3, unit="keV")], [KEV])], ids=str)
+def test_what_only_some_files_say_of_the_axes_applies_to_all(tmp_path, earlier, later):
+    save_frames(tmp_path, TABLE, axes=earlier, changes={2: {"axes": later}, 3: {"axes": later}})
+    assert Series(tmp_path).first.info.axes == (KEV,) and len(list(Series(tmp_path))) == 4
+
+
+def test_files_that_contradict_each_other_need_the_option_that_settles_it(tmp_path):
+    save_frames(tmp_path/"f", TABLE, axes=[KEV], changes={2: {"axes": [Axis(bits=3, unit="MeV")]}})
+    assert [main(["plot", str(tmp_path/"f"), *options]) for options in ([], ["--label", "E"], ["--unit", "eV"])] == [
+        2, 2, 0]
+
+
+def test_an_export_says_that_it_joins_two_runs(tmp_path, capsys):
+    for run in (1, 2):
+        save_frames(tmp_path/"f", TABLE, run=run)
+        assert main(["export", str(tmp_path/"f"), "-o", str(tmp_path/"f.spe")]) == 0
+        assert ("the folder has 2 runs" in capsys.readouterr().err) == (run == 2)
+
 # Drawing ------------------------------------------------------------------------------------------
 
 def test_colour_is_the_rate_in_live_time(tmp_path):
@@ -70,6 +91,13 @@ def test_colour_is_the_rate_in_live_time(tmp_path):
     assert heading.startswith(f"4 frames with a total of {TABLE[:, 1:-1].sum()}; 1 late")
     assert durations.startswith("real time 5 s, live time 4.25 s, dead time 15.0 %")
     assert outliers == f"not drawn: underflow {TABLE[:, 0].sum()}, overflow {TABLE[:, -1].sum()}"
+
+
+def test_the_pause_before_a_late_last_cut_is_grey(tmp_path):
+    save_frames(tmp_path, TABLE, real_clocks=1000, changes={3: {"clocks": 5000, "live_clocks": 1000, "late": True}})
+    _, cells, _, times = drawn(tmp_path)
+    assert at(cells, times, 3.5).tolist() == pytest.approx(TABLE[3]) and times[-1] == 8
+    assert at(cells, times, 4.5).mask.all() and at(cells, times, 7.9).mask.all()
 
 
 def test_what_was_counted_before_the_recording_is_left_out(tmp_path):
@@ -115,7 +143,7 @@ def test_the_command(tmp_path, capsys, monkeypatch, table, options):
     (4, {},                            ["--top", "3"],     "--top is for one snapshot"),
     (4, {},                            ["--tracker", "b"], "has no files of 'b', only of 'tracker'"),
     (4, {2: {"name": "b"}},            [],                 "choose one with --tracker: 'b', 'tracker'"),
-    (4, {2: {"axes": [Axis(bits=3)]}}, [],                 "frame0000000002.npz differ in their axes"),
+    (4, {2: {"axes": [Axis(bits=3, flow=True)]}}, [],      "frame0000000002.npz differ in their axes"),
     (4, {2: {"gap": -1}},              [],                 "frame0000000002.npz starts before the end of"),
 ])
 def test_what_is_no_series(tmp_path, capsys, frames, changes, options, message):

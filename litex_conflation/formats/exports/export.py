@@ -120,7 +120,10 @@ def _start_time(info: SnapshotInfo | None) -> datetime | None:
 
 
 def _notes(series: Series) -> list[str]:
-    return series.warnings + [f"late frames: {series.late:,} of {len(series):,}"]*bool(series.late)
+    runs = (f"the folder has {series._restarts + 1:,} runs, with an init or a reset between them, and they are "
+        "exported as one measurement; to keep them apart, move each run's files to a folder of its own")
+    late = f"late frames: {series.late:,} of {len(series):,}"
+    return series.warnings + [runs]*bool(series._restarts) + [late]*bool(series.late)
 
 
 def _add_up(frames: Iterable[Frame]) -> Page:

@@ -45,6 +45,7 @@ class FrameLog:
         self._path   = make_folder(folder, _SUFFIX)
         self._notify = notify or logging.getLogger("litex_conflation").warning
         self._runs: dict[tuple, tuple[int, int]] = {} # For a run of a core: the folder's run, and its last event.
+        self._is_carrying_on = False # The folder had the frame before the latest one, or that one itself.
 
     def save(self, frame: Histogram) -> Path:
         """The file is on the disk when this returns. Only a run's first frame needs a look at the other files."""
@@ -55,6 +56,7 @@ class FrameLog:
         with contextlib.nullcontext() if known else folder.locked():
             run, end = known or self._find_run(folder, info)
             file     = folder.file(run, info.interval, _SUFFIX)
+            self._is_carrying_on = file.path.exists() or folder.file(run, info.interval - 1, _SUFFIX).path.exists()
             if end < info.start:
                 self._notify(f"the frames lack events {end:,} to {info.start - 1:,} of run {run}, "
                     f"{info.start - end:,} in all: they were cleared without being saved here")

@@ -5,10 +5,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from litex_conflation.common import UsageError
 from litex_conflation.formats.output import SUFFIXES
+from litex_conflation.formats.snapshots._joint_axes import joint_axes
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.text.cells import plural, quoted
@@ -27,7 +29,7 @@ _NAME = re.compile(r"(?P<name>[^.].*?)??(-run(?P<run>[0-9]+)-(?P<kind>[a-z]+))?(
 # What must be the same in all the files, and what an error calls it.
 _SHARED = {
     "key_width": "key width", "weight_width": "weight width", "first": "range of keys", "last": "range of keys",
-    "min_count": "lowest count", "clock_frequency": "clock", "axes": "axes",
+    "min_count": "lowest count", "clock_frequency": "clock",
 }
 
 
@@ -58,12 +60,16 @@ class Series:
     A snapshot that was not cleared is part of the next one. It is subtracted from that, so no two frames overlap.
     A recording begins with a partial frame: all that the core had counted before. `with_lead_in` keeps it.
 
-    first     The first file's histogram.
+    A calibration, unit or label that only some of the files have applies to them all. Files may contradict each other
+    in those that the caller will replace, which `own_axes` names, as in ["unit", "y_calibration"].
+
+    first     The first file's histogram, with what the first and the last file say of the axes.
     left_out  The events of a lead-in that was not kept.
     info      The frames' events, times and faults added up, as far as the iteration has come. None for CSV.
     late      How many of those frames are late.
     """
-    def __init__(self, folder: FilePath, *, name: str | None = None, with_lead_in: bool = True) -> None:
+    def __init__(self, folder: FilePath, *, name: str | None = None, with_lead_in: bool = True,
+        own_axes: Collection[str] = ()) -> None:
         self._files   = _list_files(Path(folder), name)
         self.first    = Histogram.load(self._files[0].path)
         self.left_out = 0
@@ -72,7 +78,13 @@ class Series:
             self.first, self.left_out = Histogram.load(self._files[0].path), info.event_count
         self.info: SnapshotInfo | None = None
         self.late     = 0
-        self._missing = 0
+        self._missing = self._restarts = 0
+        self._own_axes = own_axes
+        self._axes     = self.first.info.axes if self.first.info else ()
+        with contextlib.suppress(UsageError): # The iteration refuses that file in its turn.
+            self._load(self._files[-1])
+        if self.first.info:
+            self.first.info = dataclasses.replace(self.first.info, axes=self._axes)
 
     def __len__(self) -> int:
         return len(self._files)
@@ -88,7 +100,7 @@ class Series:
         return (self.info.warnings if self.info else []) + gaps
 
     def __iter__(self) -> Iterator[Frame]:
-        self.info, self.late, self._missing = None, 0, 0
+        self.info, self.late, self._missing, self._restarts = None, 0, 0, 0
         earlier_file, earlier = self._files[0], self.first
         offset = end = 0 # `offset` turns the clocks of the present run into those of the series.
         for index, file in enumerate(self._files):
@@ -121,13 +133,19 @@ class Series:
         own, first = histogram.info, self.first.info
         differences = ["format"] if (own is None) != (first is None) else [
             text for field, text in _SHARED.items() if own and getattr(own, field) != getattr(first, field)]
+        if own and not differences:
+            if (axes := joint_axes(self._axes, own.axes, replaced=self._own_axes)) is None:
+                differences = ["axes"]
+            else:
+                self._axes, histogram.info = axes, dataclasses.replace(own, axes=axes)
         if differences:
             raise UsageError(f"{self._files[0].path} and {file.path.name} differ in their {differences[0]}; "
                 "move the files of one kind to another folder")
         return histogram
 
     def _add_up(self, frame: Frame) -> None:
-        self.late += frame.late
+        self.late      += frame.late
+        self._restarts += frame.new_run
         if info := frame.histogram.info:
             self.info = dataclasses.replace(self.info.followed_by(info) if self.info else info,
                 late=False, partial=False)

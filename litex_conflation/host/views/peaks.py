@@ -16,6 +16,8 @@ from litex_conflation.formats.snapshots.histogram import Histogram
 
 LABELS = 5
 
+_SIGNIFICANT = 4.5 # Standard deviations. Chance gives so many to about one bin in 300,000.
+
 # Sizes as shares of the axes.
 _CHARACTER = 0.0095
 _LINE      = 0.055
@@ -44,6 +46,7 @@ def label_peaks(axes: Axes, histogram: Histogram, label: Callable[[int], str], n
         broad  = tops[[skyline[abs(skyline[:, 0] - x) < near, 1].max() == y for x, y in skyline]]
         chosen = np.union1d(broad, _spikes(keys, counts))
         chosen = chosen[counts[chosen] > 2*np.median(counts)] # Nothing stands out of a flat histogram.
+        chosen = _distinct(histogram, chosen)
 
     taken: list[_Box] = []
     for index in chosen[_highest(counts[chosen], LABELS)]:
@@ -80,6 +83,31 @@ def _spikes(keys: np.ndarray, counts: np.ndarray) -> np.ndarray:
             for start, end in spans):
             spikes.append(index)
     return np.array(spikes, np.intp)
+
+
+def _distinct(histogram: Histogram, candidates: np.ndarray) -> np.ndarray:
+    """Those that chance does not explain: each stands out of the valleys between it and the higher ones beside it."""
+    keys, info = histogram.keys.astype(np.int64), histogram.info
+    # Chance goes by the number of events, and not by the sum of their weights.
+    weight = max(histogram.total/max(info.event_count, 1), 1) if info and info.weight_width else 1
+    events = np.asarray(histogram.counts, np.float64)/weight
+    sums   = np.concatenate([[0], np.cumsum(events)])
+
+    def valley(left: int, right: int) -> float:
+        """The lowest mean of a fifth of the keys between two others. One key's count would be too noisy."""
+        edges = np.unique(np.linspace(left + 1, right, 6).astype(np.int64))
+        return float(min(np.diff(sums[np.searchsorted(keys, edges)])/np.diff(edges), default=np.inf))
+
+    found: list[int] = []
+    for index in candidates[_highest(np.asarray(histogram.counts)[candidates], len(candidates))].tolist():
+        place = bisect.bisect(found, index)
+        spans = itertools.pairwise(keys[[*found[:place][-1:], index, *found[place:][:1]]].tolist())
+        level = max((valley(*span) for span in spans), default=float(np.median(events)))
+        if 2*(np.sqrt(events[index]) - np.sqrt(level)) >= _SIGNIFICANT: # The root of a count varies by about 1/2.
+            found.insert(place, index)
+        if len(found) == LABELS:
+            break
+    return np.array(found, np.intp)
 
 
 def _find_room(x: float, y: float, size: float, skyline: np.ndarray, taken: list[_Box]) -> _Box:

@@ -94,9 +94,9 @@ def save(figure: Figure, path: FilePath) -> list[str]:
 
 def _caption(histogram: Histogram, shown: Histogram, axes: Sequence[Axis], outliers: list[str], *,
     is_part: bool) -> list[str]:
-    totals = f"{plural(len(shown), 'bin' if axes else 'key')} with a total of {shown.total:,}"
-    if is_part:
-        totals += f", of {len(histogram):,} saved"
+    noun   = "bin" if axes else "key"
+    which  = f"{len(shown):,} of the {len(histogram):,} saved {noun}s," if is_part else plural(len(shown), noun)
+    totals = f"{which} with a total of {shown.total:,}"
     info  = histogram.info
     lines = ["; ".join([totals, *outliers, *style.describe_part(info)])]
     if info:

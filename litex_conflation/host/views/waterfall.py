@@ -53,9 +53,9 @@ class _Grid:
             np.add.at(self.counts.T, self._column(starts), counts.T[:len(starts)])
 
     def add(self, frame: Frame, keys: np.ndarray, counts: np.ndarray) -> None:
-        start, end = frame.start, frame.end
-        self.end   = end
-        while end > _ROWS*self.height:
+        start, end = frame.start, _end_of_counting(frame)
+        self.end   = frame.end
+        while self.end > _ROWS*self.height:
             self.height *= 2
             for table in (self.counts, self.live, self.late, self.new_run):
                 table[:_ROWS//2], table[_ROWS//2:] = table[::2] + table[1::2], 0
@@ -83,6 +83,14 @@ class _Grid:
         """In keys, for the columns that are in use."""
         columns = np.arange(self.keys.start//self.width, self.keys[-1]//self.width + 2)
         return np.clip(columns*self.width, self.keys.start, self.keys.stop)
+
+
+def _end_of_counting(frame: Frame) -> int:
+    """A frame may be cut long after its gate has closed, if it is late or the last. That pause is no part of it."""
+    info = frame.histogram.info
+    if info and info.clock_frequency and info.real_clocks is not None and (info.late or info.partial):
+        return min(frame.start + info.real_clocks, frame.end)
+    return frame.end
 
 
 def draw(series: Series, frames: Iterable[Frame], *, title: str = "", first: int | None = None,
