@@ -3,8 +3,8 @@
 
 """Finds the signals that cross clocks in a netlist, and tells the safe ones by their structure alone.
 
-    synchroniser        A register or a pad straight into a flip-flop that feeds only one more. Several
-                        bits of one register may cross only if they are a Gray counter.
+    synchroniser        A register, a pad or a PLL's flag straight into a flip-flop that feeds only one
+                        more. Several bits of one register may cross only if they are a Gray counter.
     reset synchroniser  Two flip-flops with one asynchronous preset, which shift in a zero.
     asynchronous FIFO   A RAM that two such counters address, where each steps only as the other's
                         synchronised copy allows.
@@ -103,6 +103,11 @@ class Crossings:
     def _driver(self, net):
         return self._netlist.drivers.get(net, (None, None))[0]
 
+    def _is_unclocked(self, net):
+        """Whether a pad or a PLL's LOCKED pin drives the net."""
+        cell = self._driver(net)
+        return cell is None or cell["connections"].get("LOCKED") == [net]
+
     def _flip_flops(self):
         return [cell for cell in self._netlist.cells.values() if re.fullmatch(r"\$dff|FD.E", cell["type"])]
 
@@ -149,7 +154,7 @@ class Crossings:
                     if (second := self._driver(arrived))["connections"]["PRE"] == ports["PRE"]:
                         self._excused |= {(id(each), "PRE", ports["PRE"][0]) for each in (cell, second)}
                         self.synchronisers += clock in self._names
-                elif not isinstance(d, str) and (source is None or self._clock(source) not in (None, clock)):
+                elif not isinstance(d, str) and (self._is_unclocked(d) or self._clock(source) not in (None, clock)):
                     groups[id(source) if source else d, clock][d] = cell, arrived
 
         for (_, clock), bits in groups.items():
