@@ -226,7 +226,7 @@ def test_equal_settings_give_equal_files(built, tmp_path):
 
 def test_the_constraints_name_what_exists(built):
     text = (built/"flow_counter.v").read_text()
-    assert re.search(r'async_reg = "true" \*\)\nreg \[1:0\] cdc_reset =', text)
+    assert re.search(r'async_reg = "true" \*\)\nreg \[1:0\] cdc_reset;', text)
     assert re.search(r'async_reg = "true" \*\)\nreg .* cdc_first', text)
     assert re.search(r"input +wire +s_axis_clk,", text)
 
