@@ -17,9 +17,12 @@ IDENTITY      = 0x434e464c # "CNFL"
 VERSION_MAJOR = 1          # Changes when a driver written for the last one would break.
 VERSION_MINOR = 3          # Rises when registers are added.
 
+# A core whose snapshots list records has this major version instead. An older driver would take them for counts.
+_VERSION_OF_RECORDS = 2
+
 # The names of the values of `engine.kind`: each kind of queue, the baselines, the log engine, and "other" for an engine
 # from outside this package. Only ever append.
-ENGINES = ("dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac", "other")
+ENGINES = ("dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac", "other", "hash")
 
 # The page is the buffer from which a reader fetches a part of a snapshot. An entry in it is
 # `count << key_width | key`, cut into `PAGE_PLANES` words of 32 bits. Word p of every entry is in
@@ -29,6 +32,10 @@ PAGE_PLANES  = 3
 PAGE_STRIDE  = 1024
 PAGE_ENTRIES = common.PAGE_ENTRIES # The most entries in the page. A core can be built with fewer.
 PAGE_BYTES   = 16384
+
+# Records lie one after another in the same room, each in whole words, the lowest first. `page_check` is then zlib's
+# CRC-32 of all those words.
+_PAGE_WORDS = PAGE_PLANES*PAGE_STRIDE
 
 # `page_check` is zlib's CRC-32 of one word for each entry, lowest byte first. That word is the XOR of the entry's
 # words, each rotated left by this many bits times the number of its plane, so that swapped planes show too.
@@ -167,6 +174,14 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("busy",    16,  1, "A scan is running."),
         Field("valid",   17,  1, "The page is the result for the scan registers as they are now."),
         Field("more",    18,  1, "The page filled up. Scan again from its last key plus one."),
+    ),
+    "record": (
+        Field("key_width",   0, 10, "Bits of a key. `config.key_width` is 0."),
+        Field("flag_width", 16,  6, "Bits of a key's flags."),
+        Field("times",      24,  1, "A record has its key's first and last clock."),
+    ),
+    "table_status": (
+        Field("full", 0, 1, "There is no room for another event until a CLEAR."),
     ),
     "gate_status": (
         Field("switched_on", 0, 1, "`gate_switch`, as the event clock has seen it."),

@@ -14,6 +14,7 @@ from litex.soc.integration.soc import LiteXSoC, SoCRegion
 from litex.soc.interconnect import stream
 
 from litex_conflation.common import Config, TrackerOptions, UsageError, check_range
+from litex_conflation.common._key_fields import key_fields_constant
 from litex_conflation.common._options import options_of
 from litex_conflation.engines._registry import describe, find_engine
 from litex_conflation.engines.conflation import ConflationEngine
@@ -57,7 +58,7 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     origin, size       The place of the table, and of any log, in LiteDRAM, in bytes from the DRAM's start.
                        By default the top, and `main_ram` shrinks to make room.
     with_masks         Whether LiteDRAM can write part of a word. By default its pads and its PHY are asked.
-    engine             "conflation", "log", the name of a registered engine, or a subclass of `Engine`.
+    engine             "conflation", "log", "hash", a registered engine's name, or a subclass of `Engine`.
     with_gate          Add a gate with presets, and its pin `soc.<name>.gate`.
     with_frames        Add frames, with a gate, and the input `soc.<name>.marker`. Their ring is in LiteDRAM,
                        or on chip if the table is, or if the SoC has no `sdram`.
@@ -134,6 +135,8 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     soc.bus.add_slave(page, tracker.bus, SoCRegion(origin=page_origin(soc, page), size=PAGE_BYTES, cached=False))
     soc.submodules += PCIeCheck(soc, page)
     soc.comb += tracker.page_address.eq(soc.bus.regions[page].origin)
+    for constant in key_fields_constant(name, chosen).items():
+        soc.add_constant(*constant)
     if soc.irq.enabled:
         soc.irq.add(name, use_loc_if_exists=True)
     if isinstance(soc.platform, SimPlatform):

@@ -61,7 +61,7 @@ class BaseSoC(SoCCore):
             l2_cache_size = kwargs.get("l2_size", 8192))
 
         # Tracker, source and firmware.
-        config: dict[str, Any] = CORE | dict(core or {})
+        config: dict[str, Any] = ({} if (core or {}).get("engine") == "hash" else CORE) | dict(core or {})
         add_counting(self, memory="litedram", **config)
 
     def _add_etherbone(self, eth_ip: str) -> None:

@@ -24,7 +24,7 @@ LOG_CORE     = {"key_width": 18} # The most keys that leave room for a log that 
 DEVICE       = "LFE5U-85F"
 SYS_CLK_FREQ = 50e6
 
-_DEFAULTS: dict[str, dict[str, Any]] = {"conflation": CORE, "log": LOG_CORE}
+_DEFAULTS: dict[str, dict[str, Any]] = {"conflation": CORE, "log": LOG_CORE, "hash": {}}
 
 # SoC ----------------------------------------------------------------------------------------------
 

@@ -127,7 +127,7 @@ class BaseSoC(SoCCore):
             table = partial(RLDRAM3Memory, ui=self.rldram3.ui)
 
         # Tracker, source and firmware.
-        config = PAPER | dict(core or {})
+        config = ({} if (core or {}).get("engine") == "hash" else PAPER) | dict(core or {})
         add_counting(self, memory=table, clock_domain="event", event_clk_freq=event_clk_freq, **config)
         self.comb += self.tracker.clock_locked.eq(self.event_crg.pll.locked)
 

@@ -55,6 +55,9 @@ def give_to(tracker: TrackerDriver, args: argparse.Namespace, *, saved_as: str |
 
     If those go to a `folder`, the options change the axes that its files have already.
     """
+    if tracker.config.capacity and (given := _given(args) + ["pack"]*(args.pack is not None)):
+        raise UsageError(f"--{given[0].replace('_', '-')} describes an axis, and the hash engine's keys have none; "
+            "name their parts with the core's key_fields")
     has_room = (saved_as or "").lower().endswith(("npz", "json"))
     earlier  = _of_folder(tracker, folder) if folder and has_room else tracker.axes
     axes     = _changed(args, earlier, tracker.config.key_width)

@@ -32,5 +32,5 @@ def _run(args: argparse.Namespace) -> None:
                 for name in ("csr.csv", "bench.v"):
                     shutil.copyfile(bench.folder/name, job.output_dir/name)
             with step("Zeroing the counters"), bench.without_events():
-                bench.driver.init()
+                bench.driver.init(seed=1 if job.system.config._record else None) # So that a run can be repeated.
             print(summary(job.system, run_job(job, bench.driver, idle=bench.without_events)))

@@ -12,11 +12,11 @@ from litex_conflation.cli import axes, link
 
 def add_commands(commands: Any) -> None:
     parser = saved.add_saved_command(commands, "export", run,
-        "Convert a saved snapshot, or a folder of frames, to NeXus, ROOT or SPE.")
+        "Convert a saved snapshot, or a folder of frames, to NeXus, ROOT, SPE or Parquet.")
     parser.add_argument("-o", "--output", metavar="FILE", required=True,
-        help="A .nxs, .h5 or .hdf5 for NeXus; a .root; or a .spe.")
+        help="A .nxs, .h5 or .hdf5 for NeXus; a .root; a .spe; or a .parquet.")
     parser.add_argument("--sum", action="store_true",
-        help="Add a folder's frames up in NeXus too, which otherwise gets a time axis.")
+        help="Add a folder's frames up in NeXus and Parquet too, which otherwise keep them apart.")
 
 
 def run(args: argparse.Namespace) -> None:

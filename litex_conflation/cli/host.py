@@ -23,7 +23,6 @@ from litex_conflation.common import ConflationError, UsageError, check_range
 
 if TYPE_CHECKING:
     from litex_conflation.formats.snapshots.log import SnapshotLog
-    from litex_conflation.formats.snapshots.save import Page
 
 _MOST_KEYS   = 10_000 # That `top` and `watch` will list. For more there is `snapshot`.
 _RATE_WINDOW = 0.2    # Seconds between the two readings from which `status` takes the present rate.
@@ -36,6 +35,7 @@ def add_commands(commands: Any) -> None:
 
     init = link.add_link_command(commands, "init", run_init, "Set every counter of a running core to zero.")
     init.add_argument("--take-over", action="store_true", help="Even if another reader holds a snapshot.")
+    init.add_argument("--seed", type=whole_number, metavar="N", help="Hash engine: its hash's secret (a random one).")
 
     snapshot = link.add_link_command(commands, "snapshot", run_snapshot,
         "Read an exact histogram from a running core, while it goes on counting.")
@@ -117,9 +117,9 @@ def run_init(args: argparse.Namespace) -> None:
     from litex_conflation.common.progress import step
     with link.open_tracker(args) as tracker:
         with step("Zeroing the counters"):
-            tracker.init(take_over=args.take_over)
-        counters = 2**tracker.config.key_width
-        print(f"{tracker.name}: {counters:,} counters zeroed; run {tracker.status().run} is counting")
+            tracker.init(take_over=args.take_over, seed=args.seed)
+        done = "the table is empty" if tracker.config.capacity else f"{2**tracker.config.key_width:,} counters zeroed"
+        print(f"{tracker.name}: {done}; run {tracker.status().run} is counting")
 
 
 def run_release(args: argparse.Namespace) -> None:
@@ -130,8 +130,8 @@ def run_release(args: argparse.Namespace) -> None:
 # Reading ------------------------------------------------------------------------------------------
 
 def run_snapshot(args: argparse.Namespace) -> None:
-    from litex_conflation.formats.snapshots.save import write_csv
-    from litex_conflation.host import Histogram, check_output, save_pages
+    from litex_conflation.host import check_output
+    from litex_conflation.host.driver._reading import Reading
     from litex_conflation.host.driver.snapshot import check_selection
     from litex_conflation.host.views.text import describe_snapshot, describe_times, plural
     output = None if args.output == "-" else args.output
@@ -152,19 +152,18 @@ def run_snapshot(args: argparse.Namespace) -> None:
         with contextlib.ExitStack() as stack:
             with _spinner("Waiting for the core ..."):
                 snapshot = stack.enter_context(tracker.snapshot(clear=args.clear, take_over=args.take_over))
-            with _progress(first, last, visible=bool(output or log or not sys.stdout.isatty())) as (track, found):
-                pages = track(snapshot.pages(first=first, last=last, min_count=min_count))
+            with _progress(visible=bool(output or log or not sys.stdout.isatty())) as progress:
+                reading = Reading(snapshot, first=first, last=last, min_count=min_count, progress=progress)
                 if log:
-                    read   = list(pages) # Read first: the flags in `info` are final only after the last page.
-                    output = log.save(Histogram.from_pages(read, info=snapshot.info))
+                    output = log.save(reading.histogram())
                 elif output:
                     with _keeping_the_last_interval(Path(output)) if args.clear else contextlib.nullcontext():
-                        save_pages(output, snapshot, pages)
+                        reading.save(output)
                 else:
-                    write_csv(sys.stdout.buffer, pages)
+                    reading.write_csv(sys.stdout.buffer)
                     sys.stdout.flush()
             # Print this before the clear. A CSV stores no interval and no flags, so this is their only record.
-            print(f"{describe_snapshot(snapshot.info)}; {plural(found(), 'key')}"
+            print(f"{describe_snapshot(snapshot.info)}; {plural(reading.keys, 'key')}"
                 + (f" saved to {output}" if output else ""), *describe_times(snapshot.info), sep="\n",
                 file=sys.stderr)
             link.warn(snapshot.info.warnings)
@@ -195,23 +194,14 @@ def _spinner(text: str) -> contextlib.AbstractContextManager:
 
 
 @contextlib.contextmanager
-def _progress(first: int, last: int, *, visible: bool) -> Iterator[
-    tuple[Callable[[Iterator[Page]], Iterator[Page]], Callable[[], int]]]:
-    """Yields a filter for pages that moves a progress bar, and a function that counts their keys."""
+def _progress(*, visible: bool) -> Iterator[Callable[[float, int], None]]:
+    """Yields a function that moves a progress bar to a share, and shows the keys that have been found."""
     from rich import progress
-    found = 0
     with progress.Progress("Reading", progress.BarColumn(), progress.TaskProgressColumn(), "{task.description}",
         progress.TimeElapsedColumn(), console=link.console(stderr=True), transient=True, redirect_stdout=False,
         disable=not (visible and sys.stderr.isatty())) as bar:
         task = bar.add_task("", total=None)
-
-        def track(pages: Iterator[Page]) -> Iterator[Page]:
-            nonlocal found
-            for keys, counts in pages:
-                found += len(keys)
-                bar.update(task, total=last - first + 1, completed=int(keys[-1]) - first, description=f"{found:,} keys")
-                yield keys, counts
-        yield track, lambda: found
+        yield lambda share, keys: bar.update(task, total=1, completed=share, description=f"{keys:,} keys")
 
 
 def run_top(args: argparse.Namespace) -> None:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from litex_conflation.cli.options import whole_number
 from litex_conflation.common import UsageError
+from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -56,9 +57,16 @@ def add_link_command(commands: Any, name: str, run: Any, text: str) -> argparse.
     return parser
 
 
+def _key(text: str) -> int:
+    with contextlib.suppress(ValueError):
+        if 0 <= (value := int(text, 0)) < 2**MAX_WIDE_KEY_WIDTH:
+            return value
+    return whole_number(text)
+
+
 def add_range_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--first", type=whole_number, metavar="KEY", help="The lowest key.")
-    parser.add_argument("--last",  type=whole_number, metavar="KEY", help="The highest key, inclusive.")
+    parser.add_argument("--first", type=_key, metavar="KEY", help="The lowest key.")
+    parser.add_argument("--last",  type=_key, metavar="KEY", help="The highest key, inclusive.")
 
 
 def add_key_display_options(parser: argparse.ArgumentParser) -> None:

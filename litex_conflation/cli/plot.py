@@ -28,7 +28,8 @@ def add_commands(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from litex_conflation.formats.output import check_output
-    from litex_conflation.formats.snapshots.series import Series
+    from litex_conflation.formats.snapshots._wide import WideHistogram
+    from litex_conflation.formats.snapshots.series import Series, _add_up
     views = {"--top": args.top, "--x-bits": args.x_bits, "--row-length": args.row_length}
     for (option, value), highest in zip(views.items(), (100, 31, 2**31), strict=True):
         if value is not None:
@@ -54,15 +55,19 @@ def run(args: argparse.Namespace) -> None:
         "scale": args.scale, "axes": chosen}
 
     from litex_conflation.host.views import plot, waterfall
+    warnings = info.warnings if info else []
+    if isinstance(source, Series) and isinstance(source.first, WideHistogram): # Such keys make no waterfall.
+        total                = _add_up(frame.histogram for frame in saved.frames(source))
+        total.info, warnings = source.info, source.warnings
+        source               = total
     if isinstance(source, Series):
         if given := [option for option, value in (views | {"--names": args.names}).items() if value]:
             raise UsageError(f"{given[0]} is for one snapshot, and a folder is drawn as a waterfall")
         figure   = waterfall.draw(source, saved.frames(source), **shared)
         warnings = source.warnings
     else:
-        figure   = plot.draw(source, names=names, top=args.top,
+        figure = plot.draw(source, names=names, top=args.top,
             row_length=2**args.x_bits if args.x_bits else args.row_length, **shared)
-        warnings = info.warnings if info else []
     link.warn(plot.save(figure, output))
     link.warn(warnings)
     print(output)

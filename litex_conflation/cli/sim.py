@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from litex_conflation.cli.stream import DEFAULT_COUNT, add_stream_options, open_job, wants_stream
-from litex_conflation.common import UsageError
+from litex_conflation.common import Config, UsageError
 
 if TYPE_CHECKING:
     from litex_conflation.sim.soc.simulation import Simulation
@@ -63,7 +63,7 @@ def _run(args: argparse.Namespace) -> None:
                 with sim.connect(udp=udp) as tracker:
                     report = run_job(job, tracker)
                 if not args.serve and not job.framing: # Frames leave the table empty.
-                    _show_firmware_chart(sim, 2**job.system.config.key_width)
+                    _show_firmware_chart(sim, job.system.config)
                 print(summary(job.system, report))
             elif streaming:
                 with sim.connect() as tracker:
@@ -79,10 +79,10 @@ def _run(args: argparse.Namespace) -> None:
                 sim.console.attach(interactive=flags.interactive)
 
 
-def _show_firmware_chart(sim: Simulation, keys: int) -> None:
+def _show_firmware_chart(sim: Simulation, config: Config) -> None:
     from litex_conflation.common.progress import step
 
-    command = "snapshot" if keys <= _CHARTED_KEYS else f"bars 0 {_CHARTED_KEYS - 1}"
+    command = "snapshot" if config._record or 2**config.key_width <= _CHARTED_KEYS else f"bars 0 {_CHARTED_KEYS - 1}"
     with step("Asking the firmware"):
         chart = sim.console.command(command)
     print(f"tracker> {command}\n{chart}")

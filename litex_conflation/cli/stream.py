@@ -18,14 +18,17 @@ from litex_conflation.cli.core_options import add_core_options, add_tracker_opti
 from litex_conflation.cli.eventfile import add_event_file_options, event_file_arguments
 from litex_conflation.cli.options import frequency, positive_number, whole_number
 from litex_conflation.common import QUEUE_KINDS, Config, UsageError, check_range
+from litex_conflation.common._key_fields import checked_key_fields, parse_key_fields
 from litex_conflation.common._options import options_of
+from litex_conflation.common._records import MAX_CAPACITY
 from litex_conflation.engines import make_config
-from litex_conflation.engines._registry import description_for
+from litex_conflation.engines._registry import default_engine, describe, description_for, find_engine
 from litex_conflation.sim import MEMORIES, PATTERNS
 
 if TYPE_CHECKING:
     from litex_conflation.sim.framing import Framing
     from litex_conflation.sim.job import Job
+    from litex_conflation.sim.streams.spool import Spool
     from litex_conflation.sim.system import System
 
 DEFAULT_KEY_WIDTH = 16
@@ -33,8 +36,9 @@ DEFAULT_COUNT     = 100_000
 MAX_COUNT         = 10**10 # The spool takes 12 bytes of disk for each event.
 LEAST_RATE        = 0.001
 
-_RING_SIZE = 2**22 # At least, by default. A simulation has the memory, and its reader is slow.
-_WIDTHS    = ("key_width", "weight_width") # An event file sets those that the user has not given.
+_RING_SIZE      = 2**22 # At least, by default. A simulation has the memory, and its reader is slow.
+_LEAST_CAPACITY = 2**12 # That an event file gets.
+_WIDTHS         = ("key_width", "weight_width") # An event file sets those that the user has not given.
 
 
 def add_stream_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] = QUEUE_KINDS) -> None:
@@ -117,16 +121,45 @@ def _first_system(args: argparse.Namespace, config: Config, *, has_final_widths:
     return system_of(config)
 
 
+def _first_config(args: argparse.Namespace, given: dict[str, Any]) -> Config:
+    """Wide keys with named fields get their width from those. It is added to `given`."""
+    engine = describe(find_engine(given["engine"]) if "engine" in given else default_engine())
+    if "key_fields" not in options_of(engine.config):
+        return make_config(**given | {"key_width": given.get("key_width", DEFAULT_KEY_WIDTH)})
+    if fields := parse_key_fields(checked_key_fields(given.get("key_fields", ""))):
+        given.setdefault("key_width", sum(field.bits for field in fields))
+    return make_config(**given)
+
+
+def _fitted(file: Any, spool: Spool, config: Config, given: dict[str, Any]) -> dict[str, Any]:
+    """The options that suit an event file."""
+    from litex_conflation.sim.streams._wide import distinct_keys
+    fitted: dict[str, Any] = {"key_width": max(spool.max_key.bit_length(), 1), "weight_width": 0}
+    if spool.max_weight is not None:
+        if given.get("weight_width") == 0:
+            raise UsageError(f"{file._path} has weights, but --weight-width is 0; use --key-column alone")
+        fitted["weight_width"] = max(spool.max_weight.bit_length(), 1)
+    if config._record:
+        # Whole bytes, and a power of two, so that similar files share a build.
+        fields  = parse_key_fields(text := file._key_fields())
+        width   = sum(field.bits for field in fields) or -(-fitted["key_width"]//8)*8
+        fitted |= {"key_width": width, "key_fields": text if text and given.get("key_width", width) == width else None}
+        if "capacity" not in given:
+            fitted["capacity"] = min(1 << max(distinct_keys(spool) - 1, _LEAST_CAPACITY - 1).bit_length(), MAX_CAPACITY)
+    return fitted
+
+
 @contextlib.contextmanager
 def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) -> Iterator[Job]:
     """Check the options, read or make the whole stream, and yield the job. Nothing is built yet."""
     from litex_conflation.formats.events import EventFile, EventOptions
+    from litex_conflation.formats.events._wide import WideEventFile
     from litex_conflation.sim.job import Job
-    from litex_conflation.sim.streams.patterns import make_pattern
+    from litex_conflation.sim.streams._wide import pattern_for
     from litex_conflation.sim.streams.spool import temporary_spool
 
     given  = core_arguments(args)
-    config = make_config(**given | {"key_width": given.get("key_width", DEFAULT_KEY_WIDTH)})
+    config = _first_config(args, given)
     rate   = getattr(args, "rate", None)
     if rate is not None and not LEAST_RATE <= rate <= config.sink_events:
         advice = "; the log engine's --events-per-clock allows up to 4" if 1 < rate <= 4 else ""
@@ -144,13 +177,13 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
             raise UsageError("--stride goes with --pattern sweep")
         count = default_count if args.count is None else args.count
         check_range("--count", count, 0, MAX_COUNT)
-        chunks = make_pattern(args.pattern or "uniform", count=count, key_width=config.key_width,
-            weight_width=config.weight_width, seed=args.seed or 0, stride=1 if args.stride is None else args.stride)
+        chunks = pattern_for(config, args.pattern or "uniform", count=count, seed=args.seed or 0,
+            stride=1 if args.stride is None else args.stride)
     else:
         if (args.count, args.seed, args.stride) != (None, None, None):
             raise UsageError("--count, --seed and --stride go with --pattern, not with --events")
         _check_distinct_files(args)
-        file = EventFile(args.events, EventOptions(**event_file_arguments(args)),
+        file = (WideEventFile if config._record else EventFile)(args.events, EventOptions(**event_file_arguments(args)),
             max_key    = 2**given.get("key_width", system.widest_key) - 1,
             max_weight = config.max_weight if "weight_width" in given else 2**32 - 1,
             widest_key = system.widest_key)
@@ -159,12 +192,7 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
     with temporary_spool(chunks) as spool:
         if file:
             print(file.describe(), flush=True)
-            fitted: dict[str, Any] = {"key_width": max(spool.max_key.bit_length(), 1), "weight_width": 0}
-            if spool.max_weight is not None:
-                if given.get("weight_width") == 0:
-                    raise UsageError(f"{args.events} has weights, but --weight-width is 0; use --key-column alone")
-                fitted["weight_width"] = max(spool.max_weight.bit_length(), 1)
-            system = dataclasses.replace(system, config=make_config(**fitted | given))
+            system = dataclasses.replace(system, config=make_config(**_fitted(file, spool, config, given) | given))
         system = _with_tracker_options(system.with_defaults(given=given), args, is_framed=framing is not None)
         job    = Job(system=system, spool=spool, snapshot_at=args.snapshot_at, output=args.output, report=args.report,
             output_dir=args.output_dir, rate=rate, skipped_rows=file.skipped if file else 0, framing=framing)

@@ -8,6 +8,7 @@ from typing import Any
 
 from litex_conflation.common._errors import UsageError
 from litex_conflation.common._options import option, options_of
+from litex_conflation.common._records import RecordFormat
 from litex_conflation.common._region import SERIAL_WIDTH, Region, TableRegion
 from litex_conflation.common._schedule import MAX_GAP, Schedule
 
@@ -85,6 +86,16 @@ class Config:
     def sink_events(self) -> int:
         """The most events that the sink takes in one clock."""
         return 1
+
+    @property
+    def _record(self) -> RecordFormat | None:
+        """What an engine for wide keys keeps of each. None where a key is the address of a counter."""
+        return None
+
+    @property
+    def _scan_width(self) -> int:
+        """Bits of a place in a snapshot: of a key, or of a record's position."""
+        return 32 if self._record else self.key_width
 
 
 @dataclass(frozen=True)

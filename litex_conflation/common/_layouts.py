@@ -13,7 +13,9 @@ REPLICATE = ("max_fanout", 64)
 
 def event_layout(config: Config) -> Layout:
     """What a source sends."""
-    return [("key", config.key_width)] + ([("weight", config.weight_width)] if config.weight_width else [])
+    flags  = config._record.flag_width if config._record else 0
+    widths = {"key": config.key_width, "weight": config.weight_width, "flags": flags}
+    return [(name, width) for name, width in widths.items() if width]
 
 
 def sink_layout(config: Config) -> Layout:
@@ -34,5 +36,7 @@ def update_layout(config: Config) -> Layout:
 
 
 def entry_layout(config: Config) -> Layout:
-    """What a scan of a snapshot finds."""
+    """What a scan of a snapshot finds. With wide keys, `key` is a position, and `record` has the key itself."""
+    if config._record:
+        return [("key", config._scan_width), ("record", config._record.width)]
     return [("key", config.key_width), ("count", config.counter_width)]

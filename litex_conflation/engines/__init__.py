@@ -28,5 +28,5 @@ from litex_conflation.engines.interface import Engine, Timing
 
 __all__ = [
     "make_config", "register_engine", "EngineDescription", "Site", "Engine", "TableEngine", "EventSide", "Timing",
-    "conflation", "log",
+    "conflation", "log", "hash",
 ]

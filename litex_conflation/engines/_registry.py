@@ -20,6 +20,7 @@ from litex_conflation.engines.interface import EngineClass
 _BUILT_IN = [
     "litex_conflation.engines.conflation:ConflationEngine",
     "litex_conflation.engines.log:LogEngine",
+    "litex_conflation.engines.hash:HashEngine",
 ]
 
 _ENTRY_POINTS = "litex_conflation.engines"

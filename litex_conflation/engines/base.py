@@ -4,6 +4,7 @@
 """What every engine does alike: running init, freeze and release on an intake and a table."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from migen import FSM, Cat, If, Mux, NextState, Signal
 
@@ -34,7 +35,7 @@ class TableEngine(Engine):
     `event_side` and `table` become submodules of this module.
     """
     def __init__(self, config: Config, *, identity: EngineIdentity | None = None, event_side: EventSide,
-        table: Table, fenced: Sequence[Signal], may_cut: Signal | int = 1) -> None:
+        table: Table | Any, fenced: Sequence[Signal], may_cut: Signal | int = 1) -> None:
         super().__init__(config, identity=identity)
         self.event_side = event_side
         self.table      = table

@@ -92,6 +92,7 @@ class EventSide(LiteXModule):
                 settings.framing.eq(timing.framing),
                 settings.mode.eq(timing.mode),
                 settings.length.eq(prepare_length(timing.length)),
+                [] if timing._hurry is None else settings.hurry.eq(timing._hurry),
             ]
         self.sync += If(report.valid,
             [getattr(timing, name).eq(getattr(report, name)) for name in flags],

@@ -31,6 +31,7 @@ class Tally(LiteXModule):
     def __init__(self, *, run: Signal, accepted: Signal, refused: Signal, merged: Signal, clocks: dict[str, Signal],
         with_backpressure: bool) -> None:
         self.counts = {name: Signal(64, name=name) for name in (*COUNTS, *clocks)}
+        self._run   = run
 
         # # #
 

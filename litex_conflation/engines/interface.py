@@ -22,6 +22,18 @@ class LogGauge(NamedTuple):
     peak:     Signal
 
 
+class _KeyGauge(NamedTuple):
+    """Of an engine that keeps records: how many it surely has room for, has now, and has in the held snapshot.
+
+    `is_full` says that it takes no more events until a clear. `seed` is an input, and keys its hash from the next init.
+    """
+    capacity: int
+    fill:     Signal
+    held:     Signal
+    is_full:  Signal
+    seed:     Signal
+
+
 class Timing:
     """The signals of an engine's gate, and of its cutting of frames. An engine passes this on to its `EventSide`.
 
@@ -74,6 +86,9 @@ class Timing:
         self.cut_late    = Signal()
         self.cut_partial = Signal()
         self.cut_final   = Signal()
+
+        # An engine whose table can fill up makes this a signal in `sys`. While it is high, a frame ends at once.
+        self._hurry: Signal | None = None
 
 
 class Engine(LiteXModule):
@@ -158,6 +173,7 @@ class Engine(LiteXModule):
         self.accepting = Signal(reset=1)
         self.counts    = {name: Signal(64, name=name) for name in COUNTS}
         self.log_gauge: LogGauge | None = None
+        self._key_gauge: _KeyGauge | None = None
 
         self.awake   = Signal()
         self.init    = Signal()
@@ -175,8 +191,8 @@ class Engine(LiteXModule):
         self.serial      = Signal(SERIAL_WIDTH)
 
         self.scan_start  = Signal()
-        self.scan_first  = Signal(config.key_width)
-        self.scan_last   = Signal(config.key_width)
+        self.scan_first  = Signal(config._scan_width)
+        self.scan_last   = Signal(config._scan_width)
         self.scan_min    = Signal(config.counter_width)
         self.scan_stop   = Signal()
         self.scan_busy   = Signal()

@@ -117,7 +117,8 @@ class FirmwareBuilder(Builder):
         with Path(self.generated_dir, "trackers.h").open("w") as file:
             for name in self._trackers:
                 macro = "TRACKER_WITH_SOURCE" if f"{name}_source" in self.soc.csr_regions else "TRACKER_WITHOUT_SOURCE"
-                print(f'{macro}("{name}", {name.upper()})', file=file)
+                wide  = "WIDE_"*bool(getattr(self.soc, name).config._record)
+                print(f'{wide}{macro}("{name}", {name.upper()})', file=file)
 
     def _variables(self) -> dict[str, str]:
         lines = Path(self.generated_dir, "variables.mak").read_text().splitlines()

@@ -10,6 +10,7 @@ import io
 import re
 
 from litex_conflation.common import UsageError
+from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
 from litex_conflation.formats.text.cells import (
     content_lines,
     looks_numeric,
@@ -56,8 +57,8 @@ def load_names(path: FilePath) -> dict[int, str]:
                 started = True
                 try:
                     key = parse_whole(cell)
-                    if key >= 2**32:
-                        raise ValueError("is wider than 32 bits")
+                    if key >> MAX_WIDE_KEY_WIDTH:
+                        raise ValueError(f"is wider than {MAX_WIDE_KEY_WIDTH} bits")
                 except ValueError as error:
                     raise UsageError(f"{place}: the key {quoted(cell)} {error}; rows are key,name") from None
                 if "\ufffd" in name:

@@ -38,7 +38,7 @@ class _Generator(LiteXModule):
         state   = Signal(32, reset_less=True)
         left    = Signal(32, reset_less=True)
         wait    = Signal(16, reset_less=True)
-        mask    = Signal(config.key_width, reset_less=True)
+        mask    = Signal(min(config.key_width, 32), reset_less=True)
         pace    = Signal(16, reset_less=True)
         sent    = Signal.like(report.sent, reset_less=False)
         tag     = Signal.like(report.tag,  reset_less=False)
@@ -118,7 +118,7 @@ class RandomSource(LiteXModule):
         self.seed    = CSRStorage(32, name="seed",  reset=DEFAULT_SEED,
             description = "The first state. From 0 the sequence stays at 0.")
         self.count   = CSRStorage(32, name="count", description="Events to send; 0 for no end.")
-        self.mask    = CSRStorage(32, name="mask",  reset=2**config.key_width - 1,
+        self.mask    = CSRStorage(32, name="mask",  reset=2**min(config.key_width, 32) - 1,
             description = "Key bits that may be set. With 0 every event has key 0.")
         self.pace    = CSRStorage(16, name="pace",  description="Idle event clocks between two events.")
         self.control = CSRStorage(name="control", description="The settings above take effect at a start.", fields=[

@@ -12,6 +12,7 @@ from litex.soc.integration import export
 from litex.soc.integration.soc import SoCCSRRegion, SoCRegion
 
 from litex_conflation.common import QUEUE_FIELDS, UsageError
+from litex_conflation.common._key_fields import key_fields_constant
 from litex_conflation.engines._registry import default_engine, describe, engine_for
 from litex_conflation.formats.output import replacing
 from litex_conflation.gen._keys import declared_options, keys_for
@@ -110,7 +111,8 @@ def _csr_csv(settings: Settings, tracker: Tracker) -> str:
     text = export.get_csr_csv(
         csr_regions = {name: SoCCSRRegion(base, 32, tracker.get_csrs(sort=True))},
         constants   = {"config_csr_data_width": 32, "config_bus_address_width": 32}
-            | {f"{name}_{constant}": value for constant, value in _constants(tracker).items()},
+            | {f"{name}_{constant}": value for constant, value in _constants(tracker).items()}
+            | key_fields_constant(name, settings.config),
         mem_regions = {
             "csr":          SoCRegion(origin=base,               size=PAGE_OFFSET, cached=False),
             f"{name}_page": SoCRegion(origin=base + PAGE_OFFSET, size=PAGE_BYTES,  cached=False),

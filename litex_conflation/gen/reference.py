@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from litex.soc.interconnect.csr import CSRStorage
 
 from litex_conflation import protocol
-from litex_conflation.common import Config
+from litex_conflation.engines.hash import HashConfig
 from litex_conflation.gen.verilog import fill_template
 from litex_conflation.protocol import Field
 from litex_conflation.tracker.registers import Registers
@@ -66,7 +66,9 @@ def register_reference(registers: Registers) -> str:
         **{command.name: command.value for command in protocol.Command},
         **{name: value for name, value in vars(protocol).items() if name.startswith(("PAGE_", "TOKEN_"))}
             | {"PAGE_ENTRIES": registers.page_entries.value.value})
-    return reference + ("\n" + _ring_reference() if hasattr(registers, "ring_head") else "")
+    ring    = [_ring_reference()] if hasattr(registers, "ring_head") else []
+    records = [fill_template("records.md")] if hasattr(registers, "record") else []
+    return "\n".join([reference, *ring, *records])
 
 
 def _ring_reference() -> str:
@@ -77,8 +79,9 @@ def _ring_reference() -> str:
 
 
 def manual_page() -> str:
-    """The text of docs/registers.md. The map is that of any configuration with a gate and frames."""
-    registers = Registers(Config(), with_backpressure=True, event_clk_freq=100e6, with_gate=True, ring_words=2**18)
+    """The text of docs/registers.md. The map is that of a tracker with a gate, frames and the hash engine."""
+    config    = HashConfig(key_width=8, counter_width=8) # Its page holds as many entries as any.
+    registers = Registers(config, with_backpressure=True, event_clk_freq=100e6, with_gate=True, ring_words=2**18)
     return fill_template("manual.md", reference=register_reference(registers).rstrip())
 
 

@@ -9,6 +9,7 @@
 
 from litex_conflation.formats.names import load_names
 from litex_conflation.formats.output import check_output
+from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.frame_log import FrameLog
 from litex_conflation.formats.snapshots.histogram import Histogram
@@ -25,5 +26,5 @@ from litex_conflation.host.links.bus import Bus, RemoteBus
 __all__ = [
     "Axis", "BuildMismatchError", "Bus", "BusyError", "CSRMap", "CoreConfig", "CoreError", "FrameLog", "FrameStatus",
     "Frames", "Gate", "GateStatus", "Histogram", "LinkError", "RemoteBus", "Snapshot", "SnapshotInfo", "Status",
-    "TrackerDriver", "check_output", "connect", "load_names", "save_pages",
+    "TrackerDriver", "WideHistogram", "check_output", "connect", "load_names", "save_pages",
 ]

@@ -20,6 +20,7 @@ from litex_conflation.protocol import TOKEN_GATEWARE
 from litex_conflation.sim.checks import checked_pages
 from litex_conflation.sim.framing import Framing, replay_in_frames
 from litex_conflation.sim.report import rate_report
+from litex_conflation.sim.streams._wide import Reference
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import Spool
 from litex_conflation.sim.system import System
@@ -77,6 +78,7 @@ def run_job(job: Job, driver: TrackerDriver, *,
     read-out, during which no event moves, runs inside `with idle()`, which may speed the simulation up.
     """
     report = _run_in_frames(job, job.framing, driver) if job.framing else _run_whole(job, driver, idle)
+    report["distinct_keys"] = report["keys"]
     if job.report:
         with replacing(job.report) as file:
             file.write(json.dumps(report, indent=2).encode() + b"\n")
@@ -85,7 +87,13 @@ def run_job(job: Job, driver: TrackerDriver, *,
 
 def _run_whole(job: Job, driver: TrackerDriver, idle: Callable[[], contextlib.AbstractContextManager]) -> Report:
     with step(f"Counting {job.spool.events:,} events") as note:
-        snapshots = _replay_with_snapshots(job, driver, Replay(driver), progress=lambda sent: note(f"{sent:,}"))
+        def progress(sent: int) -> None:
+            note(f"{sent:,}")
+            if driver.config.capacity and driver.config.backpressure and driver.status().table_full:
+                raise UsageError(f"the table is full after {sent:,} events, since the stream has more keys than its "
+                    f"capacity of {driver.config.capacity:,}; give a larger --capacity, or cut the stream into frames")
+
+        snapshots = _replay_with_snapshots(job, driver, Replay(driver), progress=progress)
 
     with step("Reading the histogram"), driver.snapshot() as snapshot:
         report = _rates(job, driver, snapshot.events)
@@ -140,6 +148,11 @@ def _replay_with_snapshots(job: Job, driver: TrackerDriver, replay: Replay, *,
 
 def _save_checked(job: Job, snapshot: Snapshot, path: Path | None) -> int:
     """Read a snapshot, check it, save it, and return its number of keys. A wrong one raises, and is not saved."""
+    if record := job.system.config._record:
+        Reference(job.spool, record).check(histogram := snapshot.read())
+        if path:
+            histogram.save(path)
+        return len(histogram)
     expected = job.spool.count(snapshot.events)
     np.minimum(expected, np.uint64(2**job.system.config.counter_width - 1), out=expected)
     keys  = int(np.count_nonzero(expected))

@@ -32,6 +32,7 @@ def rate_report(system: System, status: Status, cycles: int) -> dict[str, Any]:
         "memory_utilization": per_cycle(status.reads + status.writes)*system.event_freq/system.words_per_second,
         "log_capacity":       status.log_capacity,
         "log_peak":           status.log_peak,
+        "table_full":         status.table_full,
     }
 
 
@@ -78,7 +79,9 @@ def _frames(report: dict[str, Any]) -> Iterator[str]:
 def _limit(system: System, report: dict[str, Any]) -> Iterator[str]:
     """What held the rate down, and what to do about it."""
     stalled = report["stall_cycles"]/max(report["cycles"], 1)
-    if dropped := report.get("dropped"):
+    if report.get("table_full"):
+        yield "Limit      the table, which has filled up; give a larger --capacity, or cut the stream into frames"
+    elif dropped := report.get("dropped"):
         yield f"Limit      the memory: {dropped/(dropped + report['events']):.1%} of the events were dropped"
     elif stalled >= _NOTICEABLE:
         yield f"Limit      the memory: the source waited in {stalled:.1%} of the clocks"

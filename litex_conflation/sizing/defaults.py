@@ -63,7 +63,7 @@ def choose_config(soc: LiteXSoC, memory: object, event_clk_freq: float, size: in
         return _size_for_chip(soc, config, given, ring_bytes=ring_bytes)
     if memory != "litedram":
         return config
-    if "key_width" not in given:
+    if "key_width" not in given and "key_width" in description.size_options:
         # A log that has grown for wide cells costs no key bit, since a working design may depend on that bit.
         while config.key_width > 1 and (dram_bytes(soc, description.for_cells(config, cell_width=1), with_masks)
             > (size or comfortable_size(soc))):

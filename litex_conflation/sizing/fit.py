@@ -9,12 +9,12 @@ from litex_conflation.common import Config, UsageError
 from litex_conflation.memory.ring import OnChipRing
 from litex_conflation.sizing._devices import find_part
 from litex_conflation.sizing.cost import Cost, measure
-from litex_conflation.tracker.page import Page
+from litex_conflation.tracker._record_page import page_for
 
 
 def storage_cost(config: Config, port: Module, *, ring_bytes: int) -> Cost:
     """The RAMs whose size follows from `config` alone: those of `port`, the page, and a ring on chip, if any."""
-    return measure([port, Page(config), *([OnChipRing(ring_bytes//4)] if ring_bytes else [])])
+    return measure([port, page_for(config), *([OnChipRing(ring_bytes//4)] if ring_bytes else [])])
 
 
 def could_fit(cost: Cost, device: str) -> bool:

@@ -26,8 +26,10 @@ def log_tracker(soc: LiteXSoC, name: str, *, main_ram_before: int) -> None:
     """Describe `soc.<name>`, which has just been added to a SoC whose `main_ram` had `main_ram_before` bytes."""
     tracker, cost, part = getattr(soc, name), measure_tracker(soc, name), find_part(soc.platform.device)
     config = tracker.config
+    keys   = f"{2**config.key_width:,} ({config.key_width} bits)" if not config._record else (
+        f"any of {config.key_width} bits")
     rows   = {
-        "Keys":        f"{2**config.key_width:,} ({config.key_width} bits), with counts of {config.counter_width} bits",
+        "Keys":        f"{keys}, with counts of {config.counter_width} bits",
         "Engine":      _describe_engine(config, tracker.engine),
         "Table":       _describe_table(soc, name),
         "On-chip RAM": _describe_ram(cost, part),

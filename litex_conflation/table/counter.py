@@ -46,4 +46,4 @@ def cell_width(config: Config, least: int = 1) -> int:
 
 
 def table_bytes(config: Config, least_cell_width: int = 1) -> int:
-    return 2**config.key_width*cell_width(config, least_cell_width)//8
+    return 2**config.table_region.index_width*cell_width(config, least_cell_width)//8

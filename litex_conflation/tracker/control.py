@@ -4,6 +4,7 @@
 """The tracker's states, and what each command does."""
 
 from functools import partial
+from typing import Any
 
 from litex.gen import LiteXModule
 from migen import Cat, If, Mux, Signal
@@ -32,7 +33,7 @@ class Client:
         self.take      = Signal()
         self.scan      = Signal()
         self.clear     = Signal()
-        self.first     = Signal(config.key_width)
+        self.first     = Signal(config._scan_width)
         self.obeyed    = Signal()
         self.owns      = Signal()
         self.exhausted = Signal()
@@ -58,7 +59,7 @@ class Control(LiteXModule):
 
     `port` is ignored. It is accepted because callers of release 0.1 pass it.
     """
-    def __init__(self, config: Config, *, registers: Registers, engine: Engine, page: Page, auto_init: bool,
+    def __init__(self, config: Config, *, registers: Registers, engine: Engine, page: Page | Any, auto_init: bool,
         port: object = None, timing: Timing | None = None) -> None:
         self.trigger   = Signal()
         self.triggered = Signal()
@@ -229,14 +230,14 @@ class Control(LiteXModule):
             ),
         ]
 
-    def _add_scans(self, config: Config, registers: Registers, engine: Engine, page: Page) -> None:
+    def _add_scans(self, config: Config, registers: Registers, engine: Engine, page: Page | Any) -> None:
         accepted, result     = self._accepted, registers.page.fields
         first, last, minimum = registers.scan_first, registers.scan_last, registers.scan_min
-        top_key, client      = 2**config.key_width - 1, self.client
+        top_key, client      = 2**config._scan_width - 1, self.client
         scans                = accepted[Command.SCAN] | (client.scan & client.obeyed)
 
         # A scan whose limits no counter can meet is not started. It ends at once, with an empty page.
-        first_key, last_key = Signal(config.key_width), Signal(config.key_width)
+        first_key, last_key = Signal(config._scan_width), Signal(config._scan_width)
         least_count         = Signal(config.counter_width)
         self.comb += [
             first_key.eq(first.storage),
@@ -251,9 +252,8 @@ class Control(LiteXModule):
         other_command = Cat(accepted[command] for command in Command if command != Command.SCAN) != 0
         up_to_date    = Signal()
         self.comb += [
-            # The page never makes a scan wait: when it is full, it stops the scan and ignores the last entries.
             engine.entries.connect(page.sink, omit={"ready"}),
-            engine.entries.ready.eq(1),
+            engine.entries.ready.eq(page._lets_pass),
             engine.scan_stop.eq(page.full | ~up_to_date),
             page.restart.eq(scans),
             result.entries.eq(page.entries),
@@ -272,11 +272,11 @@ class Control(LiteXModule):
             If(~result.busy,
                 engine.scan_first.eq(first_key),
                 engine.scan_last.eq(Mux(to_the_top, top_key, last_key)),
-                engine.scan_min.eq(least_count | (least_count == 0)),
+                engine.scan_min.eq(least_count if config._record else least_count | (least_count == 0)),
                 If(client.owns,
                     engine.scan_first.eq(client.first),
                     engine.scan_last.eq(top_key),
-                    engine.scan_min.eq(1),
+                    engine.scan_min.eq(0 if config._record else 1), # A record's weights may all be 0.
                 ),
             ),
             If(other_command | Mux(client.owns, client.clear, first.re | last.re | minimum.re), up_to_date.eq(0)),
@@ -316,8 +316,9 @@ class Control(LiteXModule):
         clearing    = self._done & self._in(State.RELEASING) & engine.clear
         has_dropped = (engine.counts["dropped"] != self._dropped_start) & ~self._in(State.INITIALISING) & ~clearing
 
-        # The interrupt fires when any of the three faults appears.
-        faults        = Cat(status.memory_error, status.saturated, has_dropped)
+        # The interrupt fires when any of the faults appears.
+        is_full       = [gauge.is_full] if (gauge := getattr(engine, "_key_gauge", None)) else []
+        faults        = Cat(status.memory_error, status.saturated, has_dropped, *is_full)
         faults_before = Signal(len(faults))
         self.sync += faults_before.eq(faults)
         self.comb += registers.ev.fault.trigger.eq((faults & ~faults_before) != 0)

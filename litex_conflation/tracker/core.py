@@ -13,14 +13,14 @@ from migen import Signal
 
 from litex_conflation.common import Config, TrackerOptions, UsageError
 from litex_conflation.engines.conflation import ConflationEngine
-from litex_conflation.engines.interface import EngineClass, Timing
+from litex_conflation.engines.interface import EngineClass, Timing, _KeyGauge
 from litex_conflation.engines.released import with_whole_interface
 from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.ring import RingStore
 from litex_conflation.protocol import PAGE_BYTES, PRESETS, RING_WINDOW
+from litex_conflation.tracker._record_page import page_for
 from litex_conflation.tracker.control import Control
 from litex_conflation.tracker.frames import Framer, ring_words
-from litex_conflation.tracker.page import Page
 from litex_conflation.tracker.registers import Registers
 
 
@@ -69,7 +69,7 @@ class Tracker(LiteXModule):
             config, port)
         self.registers = Registers(config, event_clk_freq=event_clk_freq, engine_identity=self.engine.identity,
             log_gauge=self.engine.log_gauge, ring_words=ring.words if ring else 0, **self.options.tracker_arguments)
-        self.page      = Page(config, with_frames=ring is not None)
+        self.page: Any = page_for(config, with_frames=ring is not None)
         self.control   = Control(config, registers=self.registers, engine=self.engine, page=self.page,
             auto_init=auto_init, timing=timing)
 
@@ -79,10 +79,23 @@ class Tracker(LiteXModule):
         self.trigger      = self.control.trigger
         self.triggered    = self.control.triggered
         self.clock_locked = self.engine.clock_locked
+        if gauge := getattr(self.engine, "_key_gauge", None):
+            self._add_records(gauge)
         if timing:
             self._add_gate(timing)
         if timing and ring:
             self._add_frames(timing, ring)
+
+    def _add_records(self, gauge: _KeyGauge) -> None:
+        registers  = self.registers
+        self.comb += [
+            registers.capacity.status.eq(gauge.capacity),
+            registers.table_fill.status.eq(gauge.fill),
+            registers.table_status.fields.full.eq(gauge.is_full),
+            registers.snapshot_keys.status.eq(gauge.held),
+            registers.page_last.status.eq(self.page.last),
+            gauge.seed.eq(registers.hash_seed.storage),
+        ]
 
     def _add_gate(self, timing: Timing) -> None:
         self.gate        = timing.pin

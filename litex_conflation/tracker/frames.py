@@ -11,6 +11,7 @@ from litex_conflation.common import Config, UsageError
 from litex_conflation.engines.interface import Timing
 from litex_conflation.memory.ring import MAX_LINE_WORDS, RingStore
 from litex_conflation.protocol import State
+from litex_conflation.tracker._record_page import page_capacity
 from litex_conflation.tracker.control import Client
 from litex_conflation.tracker.crc import crc32_step
 from litex_conflation.tracker.decoder import in_state
@@ -35,12 +36,16 @@ def ring_words(config: Config, size: int | None, *, in_dram: bool) -> int:
     """
     keys   = 2**config.key_width
     planes = -(-(config.key_width + config.counter_width)//32)
-    words  = keys*planes + keys//config.page_capacity + 1 + _TRAILER_WORDS + MAX_LINE_WORDS - 1
+    if config._record: # The memory has room for no more records than this.
+        keys, planes = 8*config.region.bulk_bytes//config.region.cell_width(), config._record.words
+    words  = keys*planes + keys//page_capacity(config) + 1 + _TRAILER_WORDS + MAX_LINE_WORDS - 1
     least  = 4 << (words - 1).bit_length()
     most   = _MOST_IN_DRAM if in_dram else _MOST_ON_CHIP
     if least > most:
-        raise UsageError(f"a frame of 2^{config.key_width} keys needs a ring of {least:,} bytes, and one "
-            f"{'in DRAM' if in_dram else 'on chip'} has at most {most:,}; use fewer key bits")
+        what   = f"{keys:,}" if config._record else f"2^{config.key_width}"
+        advice = "a smaller capacity" if config._record else "fewer key bits"
+        raise UsageError(f"a frame of {what} keys needs a ring of {least:,} bytes, and one "
+            f"{'in DRAM' if in_dram else 'on chip'} has at most {most:,}; use {advice}")
     if size is None:
         size = max(least, _DEFAULT_IN_DRAM) if in_dram else least
     if type(size) is not int or not least <= size <= most or size & size - 1:
@@ -137,7 +142,8 @@ class Framer(LiteXModule):
 
     def _add_blocks(self, config: Config, registers: Registers, client: Client, page: Page) -> None:
         fsm, sink = self.fsm, self.ring.sink
-        entry, plane = Signal.like(page.index), Signal(max=protocol.PAGE_PLANES)
+        words        = config._record.words if config._record else protocol.PAGE_PLANES
+        entry, plane = Signal.like(page.index), Signal(max=max(words, 2))
         fsm.act("SCAN",
             client.scan.eq(1),
             NextValue(entry, 0),
@@ -155,13 +161,20 @@ class Framer(LiteXModule):
                 If(page.entries == 0, NextState("PAD")).Else(NextState("COPY")),
             ),
         )
-        moves_on = sink.ready & (plane + 1 == page.planes)
+        moves_on = sink.ready & (plane + 1 == (words if config._record else page.planes))
+        if config._record: # Its page has one word at each index.
+            word = Signal.like(page.index)
+            fsm.act("SCAN", NextValue(word, 0))
+            fsm.act("COPY", NextValue(word, word + sink.ready))
+            index, data, last = word + sink.ready, page.words[0], registers.page_last.status
+        else:
+            index, data, last = entry + moves_on, Array(page.words)[plane], page.words[0][:config.key_width]
         fsm.act("COPY",
             page.lent.eq(1),
-            page.index.eq(entry + moves_on),
+            page.index.eq(index),
             sink.valid.eq(1),
-            sink.data.eq(Array(page.words)[plane]),
-            NextValue(client.first, page.words[0][:config.key_width] + 1),
+            sink.data.eq(data),
+            NextValue(client.first, last + 1),
             If(sink.ready, NextValue(plane, plane + 1)),
             If(moves_on,
                 NextValue(plane, 0),

@@ -41,6 +41,8 @@ class Page(LiteXModule):
         self.lent    = Signal()
         self.index   = Signal(max=PAGE_STRIDE)
 
+        self._lets_pass = 1 # It never makes a scan wait: when it is full, it ignores the last entries.
+
         # # #
 
         entry   = Cat(sink.key, sink.count)

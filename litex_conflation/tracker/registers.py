@@ -11,8 +11,10 @@ from litex.soc.interconnect.csr_eventmanager import EventManager, EventSourcePul
 
 from litex_conflation import protocol
 from litex_conflation.common import Config, TrackerOptions
+from litex_conflation.common._records import RecordFormat
 from litex_conflation.engines.interface import LogGauge
 from litex_conflation.tracker._checksum import build_checksum
+from litex_conflation.tracker._record_page import page_capacity
 
 # The ring's positions start just below 2^32, so that they wrap within the first frames. A reader that mishandles the
 # wrap then fails at once, and not after 16 GiB of frames.
@@ -34,6 +36,7 @@ class Registers(LiteXModule):
         with_gate: bool = False, ring_words: int = 0, with_statistics: bool = True, **more: Any) -> None:
         options     = TrackerOptions(with_backpressure, with_gate, with_statistics=with_statistics, **more)
         kind, depth = engine_identity or protocol.EngineIdentity.of_conflation(config)
+        major       = protocol._VERSION_OF_RECORDS if config._record else protocol.VERSION_MAJOR
 
         # The names of the registers that never change in this tracker.
         self.constant  = {"identity", "version", "config", "engine", "build", "event_clk_freq", "page_address",
@@ -46,10 +49,10 @@ class Registers(LiteXModule):
         # Identification.
         self._status("identity", "Reads 0x434e464c, ASCII for CNFL.", reset=protocol.IDENTITY)
         self._fields("version",  "Version of this register map.",
-            major = protocol.VERSION_MAJOR,
+            major = major,
             minor = protocol.VERSION_MINOR)
         self._fields("config", "What the core counts.",
-            key_width     = config.key_width,
+            key_width     = 0 if config._record else config.key_width,
             weight_width  = config.weight_width,
             counter_width = config.counter_width,
             backpressure  = with_backpressure,
@@ -82,7 +85,7 @@ class Registers(LiteXModule):
         # Read-out.
         self.scan_first = CSRStorage(32, name="scan_first", description="Lowest key to report.")
         self.scan_last  = CSRStorage(32, name="scan_last",  description="Highest key to report.",
-            reset = 2**config.key_width - 1)
+            reset = 2**config._scan_width - 1)
         self.scan_min   = CSRStorage(64, name="scan_min",   description="Lowest count to report; 0 acts as 1.",
             atomic_write = True)
         self._fields("page", "The result of the last SCAN.")
@@ -102,7 +105,7 @@ class Registers(LiteXModule):
         self.ev.held    = EventSourcePulse(name="held",    description="A snapshot can be read.")
         self.ev.scanned = EventSourcePulse(name="scanned", description="A SCAN has ended.")
         self.ev.fault   = EventSourcePulse(name="fault",
-            description = "The first saturation, drop or memory error since the flag or count was cleared.")
+            description = "The first saturation, drop, memory error or full table since the flag or count was cleared.")
         self.ev.finalize()
 
         # Registers of version 1.1. They come last, so that the others keep their addresses.
@@ -133,17 +136,33 @@ class Registers(LiteXModule):
             self._status("gate_real", "Gate: the clocks since INIT in which it was switched on and not expired.", 64)
             self._status("gate_live", "Gate: those of them in which an event could have been taken.", 64)
             self._status("gate_discarded", "Gate: the events since INIT that found it closed.", 64)
+        if config._record:
+            self._add_records(config._record)
 
         # Constants, for C and for csr.csv.
         constants = {"build_id": build}
         for name in ("identity", "version_major", "page_stride", "page_entries", "page_rotation", "token_gateware",
             "token_firmware", "token_frames"):
             constants[f"{name}_value" if name == "identity" else name] = getattr(protocol, name.upper())
-        constants["page_entries"] = config.page_capacity
+        constants["page_entries"] = page_capacity(config)
+        constants["version_major"] = major
         for enum in (protocol.State, protocol.Command, protocol.Refusal):
             constants |= {f"{enum.__name__}_{member.name}".lower(): member.value for member in enum}
         for name, value in constants.items():
             setattr(self, name, CSRConstant(value, name=name))
+
+    def _add_records(self, record: RecordFormat) -> None:
+        self.constant |= {"record", "capacity"}
+        self._fields("record", "Hash engine: what it keeps of each key.",
+            key_width  = record.key_width,
+            flag_width = record.flag_width,
+            times      = record.with_times)
+        self._status("capacity",      "Hash engine: the distinct keys that an interval surely has room for.")
+        self._status("table_fill",    "Hash engine: its records. Events in the log may add more.")
+        self._fields("table_status",  "Hash engine: the state of its table.")
+        self._status("snapshot_keys", "Hash engine: the records of the held snapshot.")
+        self._status("page_last",     "Hash engine: the position of the page's last record. Scan on from the next.")
+        self._storage("hash_seed",    "Hash engine: a secret, which keys the hash from the next INIT on.", 64)
 
     def _add_gate(self) -> None:
         self._status("snapshot_real", "Gate: the snapshot's clocks in which it was switched on and not expired.", 64)

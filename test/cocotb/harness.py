@@ -45,8 +45,10 @@ def make_events(count):
     while len(keys) < count:
         recent = keys[-random.randint(1, min(len(keys), 3*CONFIG.schedule.gap))]
         keys.append(random.choice([recent, recent, recent ^ 1, random.randint(0, top)]))
-    return np.array(keys), np.array([random.choice([1, CONFIG.max_weight, random.randint(1, CONFIG.max_weight)])
-        for _ in keys])
+        if CONFIG._record and len(set(keys)) > CONFIG.capacity:
+            keys[-1] = random.choice(keys[:-1])
+    weights = [random.choice([1, CONFIG.max_weight, random.randint(1, CONFIG.max_weight)]) for _ in keys]
+    return np.array(keys, object if CONFIG._record else int), np.array(weights)
 
 
 def pack_events(keys, weights):
@@ -158,6 +160,9 @@ class TrackerHarness(Harness):
     async def snapshot(self, **options):
         """The first event's number, the number after the last one's, and every key's count."""
         def job():
+            if CONFIG._record:
+                with self.driver.snapshot(**options) as snapshot:
+                    return snapshot.start, snapshot.events, snapshot.read()
             counts = np.zeros(2**CONFIG.key_width, np.uint64)
             with self.driver.snapshot(**options) as snapshot:
                 for keys, found in snapshot.pages():

@@ -4,6 +4,7 @@
 """A generated tracker, read by the real host driver. gen/test_cocotb.py picks the cases for each design."""
 
 import random
+from collections import Counter
 
 import cocotb
 import numpy as np
@@ -23,6 +24,13 @@ case = cocotb.test(timeout_time=1, timeout_unit="ms")
 
 def check(snapshot, keys, weights):
     start, end, counts = snapshot
+    if CONFIG._record:
+        sums = Counter()
+        for key, weight in zip(keys[start:end], weights[start:end].tolist(), strict=True):
+            sums[key] += weight
+        assert dict(counts.items()) == sums
+        assert dict(zip(counts, counts.events, strict=True)) == Counter(keys[start:end])
+        return
     expected = np.zeros(len(counts), np.uint64)
     np.add.at(expected, keys[start:end], weights[start:end].astype(np.uint64))
     assert np.array_equal(counts, expected), f"wrong counts for the keys {np.flatnonzero(counts != expected)}"

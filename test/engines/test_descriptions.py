@@ -134,7 +134,7 @@ def test_a_broken_package_leaves_the_other_engines_usable(installed, tmp_path):
     installed.write_text("import something_that_is_missing\n")
     result = command("bench", "--engine", "serial", cwd=tmp_path)
     assert "serial_engine:OneAtATime cannot be used: No module named" in result.stderr
-    assert "Traceback" not in result.stderr and re.search(r"choose from '?conflation'?, '?log'?\)", result.stderr)
+    assert "Traceback" not in result.stderr and re.search(r"choose from '?conflation'?, '?log'?, ", result.stderr)
 
 
 @pytest.mark.parametrize("attributes, cause", [

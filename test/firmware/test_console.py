@@ -18,6 +18,7 @@ from litex_conflation.firmware import FirmwareBuilder, add_firmware
 from litex_conflation.frontend.source import DEFAULT_SEED, add_random_source
 from litex_conflation.host import BusyError
 from litex_conflation.host.sequence import source_events
+from litex_conflation.sim.models.memories import IdealMemory
 from litex_conflation.sim.soc import SimulatedSoC
 from litex_conflation.sim.soc.build import build_soc
 from litex_conflation.sim.soc.simulation import Simulation
@@ -281,6 +282,27 @@ def test_selftest_avoids_saturation_and_drops_and_notices_a_fault(three):
         tracker.csr_map.write(tracker.bus, "main_fault", 1)
         tracker.status()
     assert ask(three, "selftest 200").endswith("WRONG\nerror: the counts are wrong\n")
+
+@pytest.mark.full
+def test_the_hash_engine_beside_another(tmp_path):
+    class TwoEngines(SimulatedSoC):
+        def __init__(self):
+            SimulatedSoC.__init__(self)
+            add_firmware(self)
+            add_tracker(self, name="first", key_width=6, schedule="0-2")
+            sink = add_tracker(self, name="flows", engine="hash", memory=IdealMemory, key_width=70, capacity=600)
+            self.comb += add_random_source(self, name="flows").connect(sink)
+
+    with Simulation(build_soc(TwoEngines, tmp_path)) as sim:
+        assert "first: counting 64 keys" in sim.boot_log and "flows: counting up to 600 keys of 70 bits" in sim.boot_log
+        choose(sim, "flows")
+        run_source(sim, "5000")
+        keys, _ = source_events(seed=DEFAULT_SEED, count=5000, mask=511, key_width=32, weight_width=0)
+        listed  = re.findall(r"(?m)^(0x[0-9a-f]{18}) +(\d+) ", ask(sim, "top 9"))
+        assert [(int(key, 16), int(count)) for key, count in listed] == ranked(Counter(keys.tolist()), 9)
+        assert "table    512 records, with room for 600 keys" in ask(sim, "status")
+        assert "type top" in ask(sim, "bars")
+        assert re.fullmatch(r"600 events, .*\n(1000 events, .*: exact\n){3}Self-test passed.\n", ask(sim, "selftest"))
 
 # Building -----------------------------------------------------------------------------------------
 

@@ -17,6 +17,7 @@ from litex_conflation.firmware import DRIVER_DIRECTORY
 from litex_conflation.protocol import Command
 from litex_conflation.sim.bench.build import BenchSoC
 from litex_conflation.sim.bench.harness import with_event_clock
+from test.helpers import tiny_hash
 from test.helpers.bench import open_bench
 from test.helpers.frames import SYSTEMS, stream
 from test.helpers.host import LOSSY, counted
@@ -25,6 +26,9 @@ from test.helpers.paths import DATA
 RESULTS = re.findall(r"(?m)^\tCONFLATION_(\w+),", (DRIVER_DIRECTORY/"conflation.h").read_text())
 RIVAL   = 0x999
 WEIGHTS = np.random.default_rng(1).integers(2**24, 2**32, size=256)
+
+# The first argument of the functions whose names match.
+SUBJECTS = {"^gate": "gate", "^frame": "frames", "records|table|seed": "records", "": "tracker"}
 
 READ    = ctypes.CFUNCTYPE(ctypes.c_ulong, ctypes.c_ulong)
 WRITE   = ctypes.CFUNCTYPE(None, ctypes.c_ulong, ctypes.c_ulong)
@@ -42,8 +46,8 @@ def compile_driver(system, folder):
         + "extern unsigned long (*csr_read_simple)(unsigned long);\n"
         + "extern void (*csr_write_simple)(unsigned long, unsigned long);\n")
     subprocess.run(["gcc", "-shared", "-fPIC", "-Wall", "-Wextra", "-Werror", "-DCONFLATION_PATIENCE=1000", "-I.",
-        f"-I{DRIVER_DIRECTORY}", DATA/"native_driver.c", DRIVER_DIRECTORY/"conflation.c",
-        DRIVER_DIRECTORY/"conflation_frames.c", "-o", "driver.so"], cwd=folder, check=True)
+        f"-I{DRIVER_DIRECTORY}", DATA/"native_driver.c", "-o", "driver.so",
+        *(DRIVER_DIRECTORY/f"conflation{part}.c" for part in ("", "_frames", "_records"))], cwd=folder, check=True)
     return ctypes.CDLL(str(folder/"driver.so"))
 
 
@@ -82,7 +86,7 @@ class Firmware:
         return RESULTS[self.value(name, *arguments)]
 
     def value(self, name, *arguments, kind=ctypes.c_int):
-        subject  = "gate" if name.startswith("gate") else "frames" if name.startswith("frame") else "tracker"
+        subject  = next(subject for pattern, subject in SUBJECTS.items() if re.search(pattern, name))
         function = getattr(self._library, f"conflation_{name}")
         function.restype = kind
         return function(ctypes.byref(ctypes.c_ulong.in_dll(self._library, subject)), *arguments)
@@ -288,3 +292,48 @@ def test_a_frame_that_reads_back_wrong_is_neither_visited_nor_freed(framed):
         framed.value("frame_free", ctypes.byref(frame))
     framed.on_page = lambda: None
     assert framed.read_frame()[2] == counted(np.arange(50))
+
+# The hash engine ----------------------------------------------------------------------------------
+
+RECORD         = structure(key=U32*16, count=U64, events=U64, first_clock=U64, last_clock=U64, flags=U32)
+TABLE          = structure(key_width=U32, flag_width=U32, times=BOOL, capacity=U32, fill=U32, full=BOOL)
+RECORD_VISITOR = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.POINTER(RECORD), ctypes.c_void_p)
+
+
+def fields_of(record):
+    return (int.from_bytes(bytes(record.key), "little"), *(getattr(record, name) for name, _ in RECORD._fields_[1:]))
+
+
+def test_records_are_read_as_the_host_reads_them(tmp_path):
+    """The host's are checked against numpy. No field of these records but the key begins at a word's start."""
+    library, config = compile_driver(tiny_hash.TINY, tmp_path), tiny_hash.TINY.config
+    with tiny_hash.started(tiny_hash.TINY) as bench:
+        firmware, table, top, found = Firmware(library, bench), TABLE(), (RECORD*7)(), ctypes.c_size_t()
+        firmware.value("set_seed", U64(2**63 + 5))
+        assert (firmware.call("probe"), firmware.call("init"), bench.get("hash_seed")) == ("OK", "OK", 2**63 + 5)
+        reference = tiny_hash.play(bench, tiny_hash.awkward(config, np.random.default_rng(1), 9000, 400))
+        bench.finish()
+        whole    = tiny_hash.check_snapshot(bench, reference)
+        expected = list(zip(whole, *(column.tolist() for column in whole.columns.values()), strict=True))
+        firmware.value("get_table", ctypes.byref(table))
+        assert [getattr(table, name) for name, _ in TABLE._fields_] == [139, 3, True, 256, len(whole), False]
+
+        visited = []
+        visit   = RECORD_VISITOR(lambda record, _context: not visited.append(fields_of(record[0])))
+        assert firmware.call("take") == "OK" and firmware.scan()[0] == "WIDE_KEYS"
+        assert firmware.call("scan_records", ctypes.byref(U64(0)), visit, None) == "OK"
+        assert sorted(visited) == expected and len(expected) > bench.csr_map.constants["tracker_page_entries"]
+        assert firmware.call("top_records", top, ctypes.c_size_t(7), ctypes.byref(found)) == "OK"
+        assert [fields_of(record)[:2] for record in top] == whole.top(7)
+        firmware.on_page = lambda: firmware.page.__setitem__(9, firmware.page[9] ^ 1)
+        assert firmware.call("scan_records", ctypes.byref(U64(0)), visit, None) == "CORRUPT"
+        firmware.on_page = lambda: None
+        assert firmware.call("release", False) == "OK"
+
+        visited.clear()
+        bench.driver.frames.start(events=10**6) # The first frame has what came before.
+        bench.until(lambda: bench.driver.frames.status().stored_words, step=2000)
+        records = ctypes.byref(ctypes.c_ulong.in_dll(library, "records"))
+        assert firmware.read_frame()[0] == "WIDE_KEYS"
+        assert firmware.call("frame_read_records", records, ctypes.byref(FRAME()), visit, None) == "OK"
+        assert sorted(visited) == expected

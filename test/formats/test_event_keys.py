@@ -150,7 +150,7 @@ def test_the_limit_of_renumbering(read, monkeypatch, tmp_path):
 # Refusals -----------------------------------------------------------------------------------------
 
 @pytest.mark.parametrize("content, options, message", [
-    (f"1\n{2**128}\n",     {"key_shift": 120},     "line 2: the key .* is wider than 128 bits"),
+    (f"1\n{2**512}\n",     {"key_shift": 120},     "line 2: the key .* is wider than 512 bits"),
     ("5\n3\n",             {"key_offset": 4},      "line 2: the key '3' is below --key-offset; --skip-invalid"),
     ("0x1\n0xg\n",         {},                     "line 2: the key '0xg' is not a whole number"),
     ("0x1\n0x\n",          {},                     "line 2: the key '0x' is not a whole number"),
@@ -171,9 +171,9 @@ def test_the_limit_of_renumbering(read, monkeypatch, tmp_path):
     (npy(np.array([2.0**60])), {"key_shift": 40},  "event 1: .* has lost digits"),
     ("", {"pack": "y,x"},                          "--pack takes columns and their bits"),
     ("", {"pack": "y:0"},                          "--pack takes columns and their bits"),
-    ("", {"pack": "y:100,x:29"},                   "at most 128 bits"),
+    ("", {"pack": "y:484,x:29"},                   "at most 512 bits"),
     ("", {"pack": "y:8", "key_column": 1},         "--pack and --key-column cannot be used together"),
-    ("", {"key_shift": 128},                       "--key-shift must be"),
+    ("", {"key_shift": 512},                       "--key-shift must be"),
     ("", {"key_offset": "-1"},                     "--key-offset must be"),
     ("", {"key_offset": "10.0.0.0/8"},             "--key-offset must be"),
 ], ids=lambda value: str(value)[:24])

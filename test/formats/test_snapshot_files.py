@@ -89,7 +89,7 @@ def test_csv_back_from_a_spreadsheet(tmp_path):
 
 
 @pytest.mark.parametrize("change, message", [
-    ({"version": 2},          "format version 2"),
+    ({"version": 3},          "format version 3"),
     ({"format": "other"},     "not a snapshot"),
     ({"dropped": None},       "'dropped' must be a whole number"),
     ({"saturated": "no"},     "'saturated' must be true or false"),

@@ -25,6 +25,7 @@ with warnings.catch_warnings():
 
 SMALL = {"key_width": 6, "schedule": "0-2-8", "memory_depth": 8}
 LOG   = {"engine": "log", "key_width": 7, "log_size": 2048, "memory_depth": 32}
+HASH  = {"engine": "hash", "key_width": 104, "capacity": 24, "memory_depth": 32}
 
 
 @pytest.fixture
@@ -130,6 +131,17 @@ def test_the_log_engine_at_every_width(simulate, keys):
 @pytest.mark.full
 def test_the_log_engine_on_the_native_port(simulate):
     assert not simulate(["native"], **LOG, memory="native", native_cells=2, auto_init=False)
+
+
+@pytest.mark.parametrize("case, keys", [
+    ("late_writes", {"weight_width": 16, "axi_data_width": 256}),
+    pytest.param("axi_ram", {"weight_width": 16, "axi_data_width": 512}, marks=pytest.mark.full),
+    pytest.param("late_writes", {"key_width": 9, "axi_data_width": 64, "event_clk_freq": 173_000_000},
+        marks=pytest.mark.full),
+    pytest.param("late_writes", {"key_width": 296, "with_times": True, "axi_data_width": 128}, marks=pytest.mark.full),
+], ids=str)
+def test_the_hash_engine(simulate, case, keys):
+    assert not simulate([case], **HASH | keys, axi_origin=0x1f80)
 
 
 @pytest.mark.full

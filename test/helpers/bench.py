@@ -11,6 +11,7 @@ from litex_conflation.host import TrackerDriver
 from litex_conflation.protocol import Command, Refusal, State, pack, unpack
 from litex_conflation.sim.bench import Bench
 from litex_conflation.sim.bench.harness import _CLOCKS_PER_SECOND
+from litex_conflation.sim.streams._wide import rows_of
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import temporary_spool
 
@@ -24,7 +25,7 @@ class TestBench(Bench):
     def __init__(self, system, spool):
         """The driver's default time-out would let a core that hangs run for hours."""
         super().__init__(system, spool)
-        clocks      = WATCHDOG + 64*2**system.config.key_width
+        clocks      = WATCHDOG + (0 if system.config._record else 64*2**system.config.key_width)
         self.driver = TrackerDriver(self, self.csr_map, timeout=clocks/_CLOCKS_PER_SECOND)
 
     def get(self, name):
@@ -55,22 +56,24 @@ class TestBench(Bench):
             self.run(step)
         return self.cycles - start
 
-    def restart(self, event_clk_freq=None, **memory):
-        """A clean, initialised core. `memory` sets the ideal memory's latencies and stalls."""
+    def restart(self, event_clk_freq=None, *, seed=1, **memory):
+        """A clean, initialised core. `memory` sets the ideal memory's latencies and stalls. `seed` keys a hash."""
         self.set_clock("event", event_clk_freq or self.system.event_freq)
         self.spool.fill([])
         self.set("rig_start", 1)
         self.run(200)
         self.reset(cycles=200)
-        self.driver.init()
+        self.driver.init(seed=seed if self.system.config._record else None)
         for name, value in memory.items():
             self.set(f"memory_{name}", value)
 
     @property
     def has_log(self):
-        return self.driver.config.engine == "log"
+        return self.driver.config.engine in ("log", "hash")
 
     def play(self, keys, weights=None, idle=0, *, rate=None):
+        if self.system.config._record:
+            keys = rows_of(np.asarray(keys), self.system.config.key_width)
         self.spool.fill([(keys, weights, idle)])
         Replay(self.driver).start(rate=rate)
 

@@ -22,4 +22,5 @@ def assert_caught(folder, file, right, wrong, test):
     reason = [line for line in result.stdout.splitlines() if line.startswith("E  ")][:1]
     print(wrong, reason)
     assert "1 failed" in result.stdout, result.stdout + result.stderr
-    assert any(kind in reason[0] for kind in ("assert", "AssertionError", "CoreError")), "it must build, and then fail"
+    kinds = ("assert", "AssertionError", "CoreError", "is wrong: ")
+    assert any(kind in reason[0] for kind in kinds), "it must build, and then fail"

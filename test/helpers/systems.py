@@ -5,6 +5,7 @@
 
 from litex_conflation.common import Config
 from litex_conflation.engines import register_engine
+from litex_conflation.engines.hash import HashConfig
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.sim.system import System
 from test.helpers.second_engine import OneAtATime, SerialConfig
@@ -49,3 +50,8 @@ LOG_TIGHT = System(LogConfig(key_width=11, log_size=2**15), "ideal", with_backpr
 # With `--rate`, these ask `bench` for the same build as LOG_TINY.
 LOG_TINY_OPTIONS = ["--engine", "log", "--key-width", "11", "--weight-width", "3", "--counter-width", "8",
     "--memory", "ideal"]
+
+# The hash engine, with keys so narrow that the tests of every engine can check it against an array.
+HASH_IDEAL = System(HashConfig(key_width=12, weight_width=4, capacity=4096), "ideal")
+HASH_DDR4  = System(HashConfig(key_width=16, capacity=2**16), "ddr4")
+HASH_DDR3  = System(HashConfig(key_width=12, weight_width=16, capacity=4096), "ddr3")

@@ -90,9 +90,9 @@ def test_csr_csv_of_another_build(bench):
 def test_later_major_version(bench):
     def later(_address, words):
         if len(words) > 1:
-            words[1] += 0x100
+            words[1] += 0x200
 
-    with pytest.raises(BuildMismatchError, match=rf"version 2\.{protocol.VERSION_MINOR} "):
+    with pytest.raises(BuildMismatchError, match=rf"version 3\.{protocol.VERSION_MINOR} "):
         TrackerDriver(Tap(bench, on_read=later), bench.csr_map)
 
 

@@ -94,7 +94,21 @@ class Cutter(LiteXModule):
             ragged.eq((begins & by_marker) | joins | (begun & ragged & ~self.cut)),
             self.late.eq((self.late | ends | joins) & ~self.cut & ~afresh),
         ]
+        if hasattr(settings, "hurry"):
+            self._add_hurrying(settings, begun=begun, ends=ends, ragged=ragged)
         self._splits = self.waiting & begun & by_events
+
+    def _add_hurrying(self, settings: stream.Endpoint, *, begun: Signal, ends: Signal, ragged: Signal) -> None:
+        """Cut at once while the table is nearly full. The grid stays, so the frame is split into two partial ones."""
+        hurry, is_early = Signal(), Signal()
+        self.comb += [
+            is_early.eq(hurry & self.waiting & begun & ~ends),
+            If(is_early, self.cut.eq(1), self.partial.eq(1)),
+        ]
+        self.sync += [
+            If(settings.valid, hurry.eq(settings.hurry)),
+            If(is_early, ragged.eq(1)),
+        ]
 
     def after_the_cut(self, mask: Signal) -> Signal:
         """Of this clock's accepted events, those that lie after its cut. Only a frame of events can end among them."""

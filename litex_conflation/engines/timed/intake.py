@@ -18,7 +18,8 @@ CUT_FLAGS  = ("late", "partial", "final")
 
 
 def settings_layout(timing: Timing) -> Layout:
-    return GATE_LAYOUT + (CUTTER_LAYOUT if timing.with_frames else [])
+    hurry = [] if timing._hurry is None else [("hurry", 1)]
+    return GATE_LAYOUT + (CUTTER_LAYOUT + hurry if timing.with_frames else [])
 
 
 def report_layout(timing: Timing) -> Layout:

@@ -19,23 +19,42 @@
 
 static const struct unit {
 	const char *name;
-	struct conflation tracker;
-	struct conflation_source source; /* All zero if there is none. */
+	struct conflation_records records; /* Only its tracker, unless that has the hash engine. */
+	struct conflation_source source;   /* All zero if there is none. */
 } units[] = {
-#define TRACKER_WITH_SOURCE(name, NAME)    {name, CONFLATION_TRACKER(NAME), CONFLATION_SOURCE(NAME)},
-#define TRACKER_WITHOUT_SOURCE(name, NAME) {name, CONFLATION_TRACKER(NAME), {0}},
+#define TRACKER_WITH_SOURCE(name, NAME)         {name, {.tracker = CONFLATION_TRACKER(NAME)}, CONFLATION_SOURCE(NAME)},
+#define TRACKER_WITHOUT_SOURCE(name, NAME)      {name, {.tracker = CONFLATION_TRACKER(NAME)}, {0}},
+#define WIDE_TRACKER_WITH_SOURCE(name, NAME)    {name, CONFLATION_RECORDS(NAME), CONFLATION_SOURCE(NAME)},
+#define WIDE_TRACKER_WITHOUT_SOURCE(name, NAME) {name, CONFLATION_RECORDS(NAME), {0}},
 #include <generated/trackers.h>
 };
 
 static const struct unit *unit;
 static const struct conflation *tracker;
+static const struct conflation_records *records; /* NULL unless the tracker has the hash engine. */
 static struct conflation_config config;
+static struct conflation_table table;
 
 static void select_unit(const struct unit *chosen)
 {
 	unit    = chosen;
-	tracker = &unit->tracker;
+	tracker = &unit->records.tracker;
+	records = unit->records.format ? &unit->records : NULL;
 	conflation_get_config(tracker, &config);
+	if (records) { /* The source sets at most the lowest 32 bits of a wide key. */
+		conflation_get_table(records, &table);
+		config.max_key = table.key_width < 32 ? (1ul << table.key_width) - 1 : UINT32_MAX;
+	}
+}
+
+/* The widest mask for the source with which the table cannot fill up. */
+static uint32_t roomy_mask(void)
+{
+	uint32_t mask = config.max_key;
+
+	while (records && mask >= table.capacity)
+		mask >>= 1;
+	return mask;
 }
 
 static bool succeeds(enum conflation_result result)
@@ -82,21 +101,25 @@ static void do_snapshot(void)
 	bool clear = line_accept("clear");
 
 	if (line_end() && begin_view())
-		end_view(view_bars(tracker, 0, config.max_key, 16), clear);
+		end_view(records ? view_records(records, MOST_RECORDS) : view_bars(tracker, 0, config.max_key, 16), clear);
 }
 
 static void do_top(void)
 {
 	uint32_t rows = 10;
 
-	if (line_number("N", 1, MOST_ROWS, &rows) && line_end() && begin_view())
-		end_view(view_top(tracker, rows), false);
+	if (line_number("N", 1, records ? MOST_RECORDS : MOST_ROWS, &rows) && line_end() && begin_view())
+		end_view(records ? view_records(records, rows) : view_top(tracker, rows), false);
 }
 
 static void do_bars(void)
 {
 	uint32_t first = 0, last;
 
+	if (records) {
+		puts("error: the hash engine's keys are too far apart for a chart; type top");
+		return;
+	}
 	if (!line_number("FIRST", 0, config.max_key, &first))
 		return;
 	last = config.max_key - first < MOST_ROWS ? config.max_key : first + MOST_ROWS - 1;
@@ -118,7 +141,7 @@ static void do_status(void)
 {
 	if (!line_end())
 		return;
-	view_status(tracker);
+	view_status(tracker, records);
 	if (unit->source.control)
 		print_source();
 }
@@ -151,7 +174,7 @@ static void do_release(void)
 
 static void do_start(void)
 {
-	struct conflation_sequence sequence = {.mask = config.max_key, .seed = CONFLATION_DEFAULT_SEED};
+	struct conflation_sequence sequence = {.mask = roomy_mask(), .seed = CONFLATION_DEFAULT_SEED};
 	uint32_t pace = 0;
 
 	if (has_source()
@@ -190,7 +213,8 @@ static void do_selftest(void)
 
 		if (i && masks[i] == masks[i - 1])
 			continue;
-		result = conflation_selftest(tracker, &unit->source, &sequence);
+		result = records ? conflation_selftest_records(records, &unit->source, &sequence)
+			: conflation_selftest(tracker, &unit->source, &sequence);
 		if (!result || result == CONFLATION_MISMATCH)
 			printf("%lu events, mask 0x%lx, pace %u: %s\n", (unsigned long)sequence.count,
 				(unsigned long)sequence.mask, sequence.pace, result ? "WRONG" : "exact");
@@ -272,7 +296,11 @@ int main(void)
 	for (const struct unit *each = units; each < units + LENGTH(units); each++) {
 		select_unit(each);
 		printf("%s: ", unit->name);
-		if (succeeds(conflation_probe(tracker)) && succeeds(conflation_start(tracker)))
+		if (!succeeds(conflation_probe(tracker)) || !succeeds(conflation_start(tracker)))
+			continue;
+		if (records)
+			printf("counting up to %lu keys of %u bits\n", (unsigned long)table.capacity, table.key_width);
+		else
 			printf("counting %llu keys\n", config.max_key + 1ull);
 	}
 	select_unit(units);

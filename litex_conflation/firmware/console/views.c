@@ -29,7 +29,7 @@ static unsigned percent(uint64_t part, uint64_t whole)
 	return whole ? 100*part/whole : 0;
 }
 
-void view_status(const struct conflation *tracker)
+void view_status(const struct conflation *tracker, const struct conflation_records *records)
 {
 	static const char *const states[] = {
 		[STATE(UNINITIALISED)] = "uninitialised",
@@ -42,13 +42,16 @@ void view_status(const struct conflation *tracker)
 	struct conflation_config config;
 	struct conflation_engine engine;
 	struct conflation_status status;
+	struct conflation_table table = {0};
 	struct conflation_log log;
 
 	conflation_get_config(tracker, &config);
 	conflation_get_engine(tracker, &engine);
 	conflation_get_status(tracker, &status);
+	if (records)
+		conflation_get_table(records, &table);
 
-	printf("core     %u-bit keys, ", config.key_width);
+	printf("core     %u-bit keys, ", records ? table.key_width : config.key_width);
 	if (config.weight_width)
 		printf("%u-bit weights, ", config.weight_width);
 	printf("%u-bit counts\n", config.counter_width);
@@ -72,9 +75,14 @@ void view_status(const struct conflation *tracker)
 	printf("events   %llu, %u%% merged\n", (wide)status.events, percent(status.merged, status.events));
 	printf("dropped  %llu\n", (wide)status.dropped);
 	printf("stalled  %u%% of the clocks\n", percent(status.stalls, status.clocks));
+	if (records)
+		printf("table    %lu records, with room for %lu keys\n", (unsigned long)table.fill,
+			(unsigned long)table.capacity);
 	if (conflation_get_log(tracker, &log))
 		printf("log      %u%% full, at most %u%%\n", percent(log.fill, log.capacity), percent(log.peak, log.capacity));
 	warn(status.saturated, status.dropped, status.memory_error && !status.clock_lost);
+	if (table.full)
+		puts("warning: the table is full, and takes no event until a snapshot is cleared");
 	if (status.clock_lost)
 		puts("warning: the event clock has lost its lock; counts may be wrong, and none are added until init");
 }
@@ -227,4 +235,32 @@ enum conflation_result view_top(const struct conflation *tracker, unsigned rows)
 		puts("All counts are 0.");
 	}
 	return view_summary(tracker);
+}
+
+enum conflation_result view_records(const struct conflation_records *records, unsigned rows)
+{
+	struct conflation_record top[MOST_RECORDS];
+	struct conflation_config config;
+	struct conflation_table table;
+	size_t found;
+	enum conflation_result result = conflation_top_records(records, top, rows, &found);
+
+	if (result)
+		return result;
+	conflation_get_config(&records->tracker, &config);
+	conflation_get_table(records, &table);
+	if (found) {
+		int nibbles = (table.key_width + 3)/4, count_width = digits(top[0].count, 5);
+
+		printf("%*s  %*s\n", nibbles + 2, "key", count_width, "count");
+		for (size_t row = 0; row < found; row++) {
+			printf("0x");
+			for (int i = nibbles - 1; i >= 0; i--)
+				printf("%x", (unsigned)(top[row].key[i/8] >> i%8*4 & 15));
+			print_count(top[row].count, top[0].count, count_width, top[row].count == config.max_count);
+		}
+	} else {
+		puts("No key has been counted.");
+	}
+	return view_summary(&records->tracker);
 }

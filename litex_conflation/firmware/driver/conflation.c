@@ -31,6 +31,7 @@ const char *conflation_message(enum conflation_result result)
 	case CONFLATION_UNCERTAIN:     return "another reader may have taken the snapshot over before its release";
 	case CONFLATION_NO_FRAME:      return "the ring holds no frame";
 	case CONFLATION_INVALID:       return "an argument is out of range";
+	case CONFLATION_WIDE_KEYS:     return "the hash engine's keys are wide, and are read as records";
 	}
 	return "unknown result";
 }
@@ -113,7 +114,7 @@ static enum conflation_result check_owner(const struct conflation *tracker)
 enum conflation_result conflation_probe(const struct conflation *tracker)
 {
 	bool same = READ(tracker, IDENTITY) == CONSTANT(IDENTITY_VALUE)
-		&& FIELD(READ(tracker, VERSION), VERSION_MAJOR) == CONSTANT(VERSION_MAJOR)
+		&& FIELD(READ(tracker, VERSION), VERSION_MAJOR) == (has_wide_keys(tracker) ? 2 : 1)
 		&& READ(tracker, BUILD) == tracker->build_id;
 
 	return same ? CONFLATION_OK : CONFLATION_WRONG_BUILD;
@@ -127,14 +128,15 @@ void conflation_get_config(const struct conflation *tracker, struct conflation_c
 	config->weight_width  = FIELD(word, CONFIG_WEIGHT_WIDTH);
 	config->counter_width = FIELD(word, CONFIG_COUNTER_WIDTH);
 	config->backpressure  = FIELD(word, CONFIG_BACKPRESSURE);
-	config->max_key       = UINT32_MAX >> (32 - config->key_width);
+	config->max_key       = (1ull << config->key_width) - 1;
 	config->max_count     = UINT64_MAX >> (64 - config->counter_width);
 }
 
 void conflation_get_engine(const struct conflation *tracker, struct conflation_engine *engine)
 {
 	/* In the order of ENGINES in protocol.py. */
-	static const char *const kinds[] = {"dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac", "other"};
+	static const char *const kinds[] = {"dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac", "other",
+		"hash"};
 	uint32_t word = READ(tracker, ENGINE);
 	unsigned kind = FIELD(word, ENGINE_KIND);
 
@@ -319,16 +321,15 @@ static bool page_answers(const struct conflation *tracker, const struct conflati
 		&& READ64(tracker, SCAN_MIN) == query->min_count && FIELD(READ(tracker, PAGE), PAGE_VALID);
 }
 
-/* A pass over the page. `visit` is NULL once no more entries are wanted. */
-struct reading {
+struct count_reading {
+	struct reading reading;
 	conflation_visitor visit;
 	void *context;
-	uint32_t last_key;
 };
 
-/* Reads each word once, and returns whether they all match the page's checksum. */
-static bool read_page(const struct conflation *tracker, uint32_t page, struct reading *reading)
+static bool read_counts(const struct conflation *tracker, uint32_t page, struct reading *reading)
 {
+	const struct count_reading *counts = (const struct count_reading *)reading;
 	const volatile uint32_t *words = (const volatile uint32_t *)tracker->page;
 	const unsigned turn = CONSTANT(PAGE_ROTATION), entries = FIELD(page, PAGE_ENTRIES);
 	const unsigned planes = FIELD(page, PAGE_PLANES), width = FIELD(READ(tracker, CONFIG), CONFIG_KEY_WIDTH);
@@ -341,10 +342,10 @@ static bool read_page(const struct conflation *tracker, uint32_t page, struct re
 
 		check = crc32_word(check,
 			low ^ (middle << turn | middle >> (32 - turn)) ^ (high << 2*turn | high >> (32 - 2*turn)));
-		if (reading->visit) {
-			reading->last_key = entry_key(low, width);
-			if (!reading->visit(reading->last_key, entry_count(low, middle, high, width), reading->context))
-				reading->visit = NULL;
+		if (reading->visiting) {
+			reading->last     = entry_key(low, width);
+			reading->visiting = counts->visit
+				&& counts->visit(reading->last, entry_count(low, middle, high, width), counts->context);
 		}
 	}
 	return check == READ(tracker, PAGE_CHECK);
@@ -352,10 +353,9 @@ static bool read_page(const struct conflation *tracker, uint32_t page, struct re
 
 /* Scans until the page answers the query and reads back right. Stores the `page` register. */
 static enum conflation_result fetch_page(const struct conflation *tracker, const struct conflation_query *query,
-	uint32_t *page)
+	struct reading *reading, uint32_t *page)
 {
 	enum conflation_result result = CONFLATION_OK;
-	struct reading check_only = {NULL, NULL, 0};
 
 	for (unsigned attempt = 0; attempt < ATTEMPTS; attempt++) {
 		if ((result = fill_page(tracker, query)))
@@ -363,7 +363,7 @@ static enum conflation_result fetch_page(const struct conflation *tracker, const
 		*page = READ(tracker, PAGE);
 		if (!page_answers(tracker, query))
 			result = CONFLATION_LOST;
-		else if (!read_page(tracker, *page, &check_only))
+		else if (!reading->read(tracker, *page, reading))
 			result = CONFLATION_CORRUPT;
 		if (!owned(tracker))
 			return CONFLATION_LOST;
@@ -373,39 +373,48 @@ static enum conflation_result fetch_page(const struct conflation *tracker, const
 	return result;
 }
 
-enum conflation_result conflation_scan(const struct conflation *tracker, const struct conflation_query *query,
-	conflation_visitor visit, void *context)
+enum conflation_result conflation_read_pages_(const struct conflation *tracker, const struct conflation_query *query,
+	uint32_t last, struct reading *reading)
 {
 	enum conflation_result result = check_owner(tracker);
-	struct reading reading = {visit, context, 0};
-	struct conflation_query rest = *query;
-	struct conflation_config config;
+	struct conflation_query rest = {query->first, last, 0};
 
-	conflation_get_config(tracker, &config);
-	if (rest.last > config.max_key)
-		rest.last = config.max_key;
 	if (result || rest.first > rest.last)
 		return result;
-
 	for (;;) {
 		uint32_t page;
 		bool intact;
 
 		/* A visit cannot be taken back, so the page is read twice: to check it, and then for the visitor. */
-		rest.min_count = query->min_count;
-		if ((result = fetch_page(tracker, &rest, &page)))
+		rest.min_count    = query->min_count;
+		reading->visiting = false;
+		if ((result = fetch_page(tracker, &rest, reading, &page)))
 			return result;
-		intact = read_page(tracker, page, &reading);
+		reading->visiting = true;
+		intact            = reading->read(tracker, page, reading);
 
 		/* Only the owner can refill the page, so it stood still if the owner is still the firmware. */
 		if (!owned(tracker))
 			return CONFLATION_LOST;
 		if (!intact)
 			return CONFLATION_CORRUPT;
-		if (!reading.visit || !FIELD(page, PAGE_MORE) || reading.last_key == rest.last)
+		if (!reading->visiting || !FIELD(page, PAGE_MORE) || reading->last == rest.last)
 			return CONFLATION_OK;
-		rest.first = reading.last_key + 1;
+		rest.first = reading->last + 1;
 	}
+}
+
+enum conflation_result conflation_scan(const struct conflation *tracker, const struct conflation_query *query,
+	conflation_visitor visit, void *context)
+{
+	struct count_reading counts = {{.read = read_counts}, visit, context};
+	struct conflation_config config;
+
+	if (has_wide_keys(tracker))
+		return CONFLATION_WIDE_KEYS;
+	conflation_get_config(tracker, &config);
+	return conflation_read_pages_(tracker, query, query->last < config.max_key ? query->last : config.max_key,
+		&counts.reading);
 }
 
 struct ranking {

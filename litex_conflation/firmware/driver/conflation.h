@@ -65,10 +65,11 @@ enum conflation_result {
 	CONFLATION_UNCERTAIN,     /* Other readers were so quick that it is not known who released the snapshot. */
 	CONFLATION_NO_FRAME,      /* The ring is empty. */
 	CONFLATION_INVALID,       /* An argument is out of range. */
+	CONFLATION_WIDE_KEYS,     /* The tracker has the hash engine, so it needs conflation_records.h. */
 };
 
 struct conflation_config {
-	unsigned key_width;
+	unsigned key_width;       /* With the hash engine, this and max_key are 0. */
 	unsigned weight_width;
 	unsigned counter_width;
 	bool backpressure;
@@ -91,7 +92,7 @@ struct conflation_status {
 };
 
 struct conflation_engine {
-	const char *kind;         /* The conflation engine's queue, such as "fabric", or "log". */
+	const char *kind;         /* The conflation engine's queue, such as "fabric"; or "log" or "hash". */
 	unsigned depth;           /* Event clocks over which the queue merges equal keys; 0 without one. */
 };
 
@@ -147,7 +148,7 @@ void conflation_get_config(const struct conflation *tracker, struct conflation_c
 void conflation_get_engine(const struct conflation *tracker, struct conflation_engine *engine);
 void conflation_get_status(const struct conflation *tracker, struct conflation_status *status);
 
-/* Returns false, and zeros, unless the tracker has the log engine. */
+/* Returns false, and zeros, unless the tracker has the log engine or the hash engine. */
 bool conflation_get_log(const struct conflation *tracker, struct conflation_log *log);
 
 /* Zeroes all counters, and returns once the tracker counts. */

@@ -58,6 +58,23 @@ static inline uint32_t crc32_word(uint32_t crc, uint32_t word)
 	return ~crc;
 }
 
+/* A pass over the page. `read` reads each of its words once, and returns whether they match its checksum. While
+ * `visiting` is true, it also visits the entries, and sets `last` to the key or position of the latest. */
+struct reading {
+	bool (*read)(const struct conflation *tracker, uint32_t page, struct reading *reading);
+	bool visiting;
+	uint32_t last;
+};
+
+/* Reads the pages from query->first to `last`, until `visiting` is false. */
+enum conflation_result conflation_read_pages_(const struct conflation *tracker, const struct conflation_query *query,
+	uint32_t last, struct reading *reading);
+
+static inline bool has_wide_keys(const struct conflation *tracker)
+{
+	return !FIELD(READ(tracker, CONFIG), CONFIG_KEY_WIDTH);
+}
+
 /* An entry, of a page or of a frame, is count << key_width | key in three words. */
 static inline uint32_t entry_key(uint32_t low, unsigned key_width)
 {

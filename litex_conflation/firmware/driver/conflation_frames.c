@@ -3,7 +3,7 @@
 
 #include "conflation_frames.h"
 
-#include "conflation_csr.h"
+#include "conflation_unpack.h"
 
 /* These are written out, because the generated headers have them only for a tracker with a gate or frames. */
 enum { GATE_SWITCHED_ON = 1, GATE_EXPIRED = 2 };
@@ -118,20 +118,37 @@ static uint64_t next_words(struct cursor *cursor)
 	return (uint64_t)next_word(cursor) << 32 | lower;
 }
 
+/* What to do with a frame's entries. `records` is NULL unless they are records. */
+struct visitors {
+	const struct conflation_records *records;
+	conflation_visitor count;
+	conflation_record_visitor record;
+	void *context;
+};
+
 /* Returns the trailer's first word. */
-static uint32_t read_blocks(struct cursor *cursor, conflation_visitor visit, void *context)
+static uint32_t read_blocks(struct cursor *cursor, struct visitors visit)
 {
 	const unsigned width = FIELD(READ(&cursor->frames->tracker, CONFIG), CONFIG_KEY_WIDTH);
+	const struct record_format format = visit.records ? record_format(visit.records) : (struct record_format){0};
 	uint32_t header;
 
 	while (!((header = next_word(cursor)) & FRAME_END)) {
 		for (unsigned entry = 0; entry < FIELD(header, PAGE_ENTRIES); entry++) {
-			uint32_t words[PLANES] = {0};
+			uint32_t words[RECORD_WORDS];
+			struct conflation_record record;
 
-			for (unsigned plane = 0; plane < FIELD(header, PAGE_PLANES); plane++)
-				words[plane] = next_word(cursor);
-			if (visit && !visit(entry_key(words[0], width), entry_count(words[0], words[1], words[2], width), context))
-				visit = NULL;
+			words[0] = words[1] = words[2] = 0;
+			for (unsigned i = 0; i < (visit.records ? format.words : FIELD(header, PAGE_PLANES)); i++)
+				words[i] = next_word(cursor);
+			if (visit.record) {
+				unpack_record(&format, words, &record);
+				if (!visit.record(&record, visit.context))
+					visit.record = NULL;
+			} else if (visit.count && !visit.count(entry_key(words[0], width),
+				entry_count(words[0], words[1], words[2], width), visit.context)) {
+				visit.count = NULL;
+			}
 		}
 	}
 	return header;
@@ -139,10 +156,10 @@ static uint32_t read_blocks(struct cursor *cursor, conflation_visitor visit, voi
 
 /* Returns whether the words from `tail` on are a whole frame. */
 static bool read_frame(const struct conflation_frames *frames, uint32_t tail, struct conflation_frame *frame,
-	conflation_visitor visit, void *context)
+	struct visitors visit)
 {
 	struct cursor cursor = {frames, tail, csr_read_simple(frames->head), WINDOW_WORDS, 0, false};
-	uint32_t flags = read_blocks(&cursor, visit, context);
+	uint32_t flags = read_blocks(&cursor, visit);
 	uint32_t start = next_word(&cursor), check;
 
 	frame->times.late            = flags & FRAME_LATE;
@@ -168,22 +185,39 @@ static bool read_frame(const struct conflation_frames *frames, uint32_t tail, st
 	return true;
 }
 
-enum conflation_result conflation_frame_read(const struct conflation_frames *frames, struct conflation_frame *frame,
-	conflation_visitor visit, void *context)
+static enum conflation_result read_oldest(const struct conflation_frames *frames, struct conflation_frame *frame,
+	struct visitors visit)
 {
+	const struct visitors check_only = {.records = visit.records};
 	uint32_t tail = csr_read_simple(frames->tail);
 
 	/* Until the frame has passed its check, its position is the tail. So if the caller passes a frame that failed
 	 * to conflation_frame_free, nothing is freed. */
 	frame->position = tail;
+	if (!visit.records && has_wide_keys(&frames->tracker))
+		return CONFLATION_WIDE_KEYS;
 	if (tail == (uint32_t)csr_read_simple(frames->head))
 		return CONFLATION_NO_FRAME;
 
 	/* A visit cannot be taken back, so the frame is read twice: to check it, and then for the visitor. */
-	if (read_frame(frames, tail, frame, NULL, NULL) && (!visit || read_frame(frames, tail, frame, visit, context)))
+	if (read_frame(frames, tail, frame, check_only)
+		&& (!(visit.count || visit.record) || read_frame(frames, tail, frame, visit)))
 		return CONFLATION_OK;
 	frame->position = tail;
 	return tail == (uint32_t)csr_read_simple(frames->tail) ? CONFLATION_CORRUPT : CONFLATION_LOST;
+}
+
+enum conflation_result conflation_frame_read(const struct conflation_frames *frames, struct conflation_frame *frame,
+	conflation_visitor visit, void *context)
+{
+	return read_oldest(frames, frame, (struct visitors){.count = visit, .context = context});
+}
+
+enum conflation_result conflation_frame_read_records(const struct conflation_frames *frames,
+	const struct conflation_records *records, struct conflation_frame *frame, conflation_record_visitor visit,
+	void *context)
+{
+	return read_oldest(frames, frame, (struct visitors){.records = records, .record = visit, .context = context});
 }
 
 void conflation_frame_free(const struct conflation_frames *frames, const struct conflation_frame *frame)

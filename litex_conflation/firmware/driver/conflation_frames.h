@@ -15,7 +15,7 @@
 #ifndef CONFLATION_FRAMES_H
 #define CONFLATION_FRAMES_H
 
-#include "conflation.h"
+#include "conflation_records.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -91,6 +91,11 @@ bool conflation_frames_running(const struct conflation_frames *frames);
  * The frame stays in the ring. What was visited is right only if the result is CONFLATION_OK. */
 enum conflation_result conflation_frame_read(const struct conflation_frames *frames, struct conflation_frame *frame,
 	conflation_visitor visit, void *context);
+
+/* As conflation_frame_read, for the hash engine. `records` is of the same tracker. */
+enum conflation_result conflation_frame_read_records(const struct conflation_frames *frames,
+	const struct conflation_records *records, struct conflation_frame *frame, conflation_record_visitor visit,
+	void *context);
 
 /* Takes a frame out of the ring, once it is saved. */
 void conflation_frame_free(const struct conflation_frames *frames, const struct conflation_frame *frame);

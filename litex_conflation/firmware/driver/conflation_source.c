@@ -51,6 +51,38 @@ static bool add(uint32_t key, uint64_t count, void *context)
 	return true;
 }
 
+/* The source sets only a key's lowest word. Any other bit makes the sums wrong. */
+static bool add_record(const struct conflation_record *record, void *context)
+{
+	uint32_t others = 0;
+
+	for (unsigned i = 1; i < CONFLATION_KEY_WORDS; i++)
+		others |= record->key[i];
+	return add(record->key[0], record->count + (others != 0), context);
+}
+
+/* The tracker under test. `sum` reads its held snapshot. */
+struct subject {
+	const struct conflation *tracker;
+	const struct conflation_records *records;
+	enum conflation_result (*sum)(const struct subject *subject, struct fingerprint *sums);
+	struct conflation_config config;
+};
+
+static enum conflation_result sum_counts(const struct subject *subject, struct fingerprint *sums)
+{
+	static const struct conflation_query everything = {0, UINT32_MAX, 1};
+
+	return conflation_scan(subject->tracker, &everything, add, sums);
+}
+
+static enum conflation_result sum_records(const struct subject *subject, struct fingerprint *sums)
+{
+	static const uint64_t any = 0;
+
+	return conflation_scan_records(subject->records, &any, add_record, sums);
+}
+
 static struct fingerprint predict(const struct conflation_config *config, const struct conflation_sequence *sequence)
 {
 	struct fingerprint sums = {0, 0};
@@ -99,41 +131,40 @@ static enum conflation_result discard(const struct conflation *tracker, const st
 	return conflation_release(tracker, true);
 }
 
-static enum conflation_result measure(const struct conflation *tracker, const struct conflation_source *source,
+static enum conflation_result measure(const struct subject *subject, const struct conflation_source *source,
 	const struct conflation_sequence *sequence, struct conflation_snapshot *snapshot, struct fingerprint *sums)
 {
-	static const struct conflation_query everything = {0, UINT32_MAX, 1};
+	const struct conflation *tracker = subject->tracker;
 	enum conflation_result result;
 
 	*sums = (struct fingerprint){0, 0};
 	conflation_source_start(source, sequence);
 	if ((result = await_end(tracker, source)) || (result = conflation_take(tracker))
-		|| (result = conflation_scan(tracker, &everything, add, sums))
+		|| (result = subject->sum(subject, sums))
 		|| (result = conflation_describe(tracker, snapshot)))
 		return result;
 	return conflation_release(tracker, true);
 }
 
-enum conflation_result conflation_selftest(const struct conflation *tracker, const struct conflation_source *source,
+static enum conflation_result selftest(const struct subject *subject, const struct conflation_source *source,
 	struct conflation_sequence *sequence)
 {
-	struct conflation_config config;
+	const struct conflation_config config = subject->config;
 	struct conflation_snapshot snapshot;
 	struct fingerprint found, expected;
 	enum conflation_result result;
 	uint64_t most;
 
-	conflation_get_config(tracker, &config);
 	most = (config.max_count - 1)/(config.weight_width ? UINT32_MAX >> (32 - config.weight_width) : 1);
 	if (sequence->count > most)
 		sequence->count = most;
 	if (!sequence->count)
 		sequence->count = 1;
 
-	if ((result = discard(tracker, source)))
+	if ((result = discard(subject->tracker, source)))
 		return result;
 	for (;;) {
-		if ((result = measure(tracker, source, sequence, &snapshot, &found)))
+		if ((result = measure(subject, source, sequence, &snapshot, &found)))
 			return result;
 		if (snapshot.memory_error || snapshot.end - snapshot.start + snapshot.dropped != sequence->count)
 			return CONFLATION_MISMATCH;
@@ -146,4 +177,27 @@ enum conflation_result conflation_selftest(const struct conflation *tracker, con
 
 	expected = predict(&config, sequence);
 	return found.total == expected.total && found.hashed == expected.hashed ? CONFLATION_OK : CONFLATION_MISMATCH;
+}
+
+enum conflation_result conflation_selftest(const struct conflation *tracker, const struct conflation_source *source,
+	struct conflation_sequence *sequence)
+{
+	struct subject subject = {.tracker = tracker, .sum = sum_counts};
+
+	conflation_get_config(tracker, &subject.config);
+	return has_wide_keys(tracker) ? CONFLATION_WIDE_KEYS : selftest(&subject, source, sequence);
+}
+
+enum conflation_result conflation_selftest_records(const struct conflation_records *records,
+	const struct conflation_source *source, struct conflation_sequence *sequence)
+{
+	struct subject subject = {.tracker = &records->tracker, .records = records, .sum = sum_records};
+	struct conflation_table table;
+
+	conflation_get_config(subject.tracker, &subject.config);
+	conflation_get_table(records, &table);
+	subject.config.max_key = table.key_width < 32 ? (1ul << table.key_width) - 1 : UINT32_MAX;
+	if ((sequence->mask & subject.config.max_key) >= table.capacity && sequence->count > table.capacity)
+		sequence->count = table.capacity;
+	return selftest(&subject, source, sequence);
 }

@@ -6,7 +6,7 @@
 #ifndef CONFLATION_SOURCE_H
 #define CONFLATION_SOURCE_H
 
-#include "conflation.h"
+#include "conflation_records.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -46,6 +46,10 @@ void conflation_source_stop(const struct conflation_source *source);
  * events, raises sequence->pace and tries again. */
 enum conflation_result conflation_selftest(const struct conflation *tracker, const struct conflation_source *source,
 	struct conflation_sequence *sequence);
+
+/* The same for the hash engine. It also lowers sequence->count to where the table cannot fill up. */
+enum conflation_result conflation_selftest_records(const struct conflation_records *records,
+	const struct conflation_source *source, struct conflation_sequence *sequence);
 
 #ifdef __cplusplus
 }

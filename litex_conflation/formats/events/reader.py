@@ -52,13 +52,15 @@ class EventFile:
     the file and the line, once the reading gets there. `widest_key` is the most that `--key-width` may be advised to
     be. The other methods are for afterwards.
     """
+    _HIGHEST_KEY = _MAX_32
+
     def __init__(self, path: FilePath, options: EventOptions, *, max_key: int = 2**32 - 1,
         max_weight: int = 2**32 - 1, widest_key: int = MAX_KEY_WIDTH) -> None:
         if options.renumber is not None:
             check_output(options.renumber, suffixes=(".csv", ".txt"))
         self._path, self._label = path, str(path)
         self._options     = options
-        self._room        = KeyRoom(max_key=min(max_key, _MAX_32), widest_key=widest_key)
+        self._room        = KeyRoom(max_key=min(max_key, self._HIGHEST_KEY), widest_key=widest_key)
         self._max_weight  = min(max_weight, _MAX_32)
         self._renumbering = None if options.renumber is None else Renumbering(options, self._room)
         self._selection   = Selection(RowSource(), options)
@@ -88,7 +90,7 @@ class EventFile:
                     keys = self._scaled(rows, numbers, remaining)
                 else:
                     keys = self._renumbering.number(rows, selection.values, numbers)
-                yield keys.astype(np.uint32), self._weights(rows)
+                yield self._stored(keys), self._weights(rows)
         selection.source.refuse_total(rows)
         # To skip every row is far more likely a mistake in the options than a stream without events.
         if selection.keyless and not selection.counted:
@@ -106,6 +108,9 @@ class EventFile:
         """Write the names file, if the options ask for one."""
         if self._renumbering is not None and self._options.renumber is not None:
             self._renumbering.save(self._options.renumber)
+
+    def _stored(self, keys: np.ndarray) -> np.ndarray:
+        return keys.astype(np.uint32)
 
     def _suit_its_kind(self, file: Source) -> None:
         """Refuse another tool's file by its name, unless an option says how to read it. That gets a warning."""

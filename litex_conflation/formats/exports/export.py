@@ -11,8 +11,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import numpy as np
-
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.formats.exports._measurement import Measurement
 from litex_conflation.formats.output import check_output, replacing
@@ -20,16 +18,15 @@ from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.binned import Binned
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import LATE_NOTE, SnapshotInfo
-from litex_conflation.formats.snapshots.save import Page
-from litex_conflation.formats.snapshots.series import Frame, Series
+from litex_conflation.formats.snapshots.series import Frame, Series, _add_up
 from litex_conflation.formats.text.cells import printable
 from litex_conflation.formats.text.source import FilePath
 
-_FORMATS = {".nxs": "nexus", ".h5": "nexus", ".hdf5": "nexus", ".root": "root", ".spe": "spe"}
+_FORMATS = {".nxs": "nexus", ".h5": "nexus", ".hdf5": "nexus", ".root": "root", ".spe": "spe",
+    ".parquet": "parquet"}
 
 _MAX_BINS        = 2**24 # The table is dense, and is held in memory several times over.
 _MAX_SERIES_BINS = 2**30 # Bins of all frames together. Every bin has to be compressed, even if its count is 0.
-_MERGED_AT       = 2**20 # Counters that may wait to be added to a sum.
 
 
 class Exporter:
@@ -51,20 +48,26 @@ class Exporter:
                 f"`pip install {error.name}`, or install litex_conflation with its `export` extra") from None
 
     def histogram(self, histogram: Histogram, axes: Sequence[Axis]) -> list[str]:
-        return self._write(self._measure(histogram, axes))
+        if self._format != "parquet":
+            return self._write(self._measure(histogram, axes))
+        with replacing(self._path) as file:
+            self._writer.write(file, self._chosen(histogram), self._exported(histogram.info, axes))
+        return _flags(histogram.info)
 
     def series(self, series: Series, frames: Iterable[Frame], axes: Sequence[Axis], *, summed: bool) -> list[str]:
-        """`frames` iterates over `series`. Only NeXus keeps them apart, and only if they have clocks."""
+        """`frames` iterates over `series`. Parquet keeps them apart, and so does NeXus if they have clocks."""
+        if self._format == "parquet":
+            return self._write_table(series, frames, axes, summed=summed)
         # The first frame has the layout of all, so most refusals need not wait until the folder has been read.
         sample = self._measure(series.first, axes) if series.first.info else None
         if sample and self._format == "spe":
             self._writer.check(sample)
         if sample and sample.times and self._format == "nexus" and not summed:
             return self._write_frames(series, frames, axes, sample)
-        keys, counts = _add_up(frames)
-        total        = self._measure(Histogram(keys, counts, info=series.info), axes)
-        warnings     = self._write(
-            dataclasses.replace(total, started=sample.started if sample else None, notes=_notes(series)))
+        total      = _add_up(frame.histogram for frame in frames)
+        total.info = series.info
+        warnings   = self._write(dataclasses.replace(self._measure(total, axes),
+            started=sample.started if sample else None, notes=_notes(series)))
         if self._format == "nexus" and not summed:
             warnings.append("these files have no clocks for a time axis, so their sum was exported")
         return warnings
@@ -89,6 +92,23 @@ class Exporter:
                 dataclasses.replace(sample, info=self._exported(series.info, axes), notes=_notes(series)))
         return _notes(series)
 
+    def _write_table(self, series: Series, frames: Iterable[Frame], axes: Sequence[Axis], *, summed: bool) -> list[str]:
+        def info() -> SnapshotInfo | None:
+            return self._exported(series.info, axes)
+
+        chosen = (self._writer.in_series_time(frame, self._chosen(frame.histogram)) for frame in frames)
+        with replacing(self._path) as file:
+            if summed:
+                total      = _add_up(frame.histogram for frame in chosen)
+                total.info = series.info
+                self._writer.write(file, total, info())
+            else:
+                self._writer.write_frames(file, chosen, info, has_clocks=series.clock_frequency > 0)
+        return _notes(series)
+
+    def _chosen(self, histogram: Histogram) -> Histogram:
+        return histogram._between(self._first, self._last)
+
     def _view(self, histogram: Histogram, axes: Sequence[Axis]) -> Binned:
         return histogram.binned(axes, first=self._first, last=self._last)
 
@@ -104,9 +124,12 @@ class Exporter:
         if (view := self._view(histogram, axes)).size > _MAX_BINS:
             raise UsageError(f"an export has a bin for every key, up to 2^24, and this would have {view.size:,}; "
                 "choose fewer with --first and --last")
-        notes = info.warnings + [LATE_NOTE]*info.late if info else []
         return Measurement(title=self._title, view=view, info=self._exported(info, axes), started=_start_time(info),
-            notes=notes)
+            notes=_flags(info))
+
+
+def _flags(info: SnapshotInfo | None) -> list[str]:
+    return info.warnings + [LATE_NOTE]*info.late if info else []
 
 
 def _start_time(info: SnapshotInfo | None) -> datetime | None:
@@ -124,26 +147,3 @@ def _notes(series: Series) -> list[str]:
         "exported as one measurement; to keep them apart, move each run's files to a folder of its own")
     late = f"late frames: {series.late:,} of {len(series):,}"
     return series.warnings + [runs]*bool(series._restarts) + [late]*bool(series.late)
-
-
-def _add_up(frames: Iterable[Frame]) -> Page:
-    pages   = [(np.zeros(0, np.uint32), np.zeros(0, np.uint64))]
-    waiting = 0
-    for frame in frames:
-        pages.append((frame.histogram.keys, np.asarray(frame.histogram.counts)))
-        waiting += len(frame.histogram) + 1
-        if waiting > max(_MERGED_AT, len(pages[0][0])):
-            pages, waiting = [_merge(pages)], 0
-    return _merge(pages)
-
-
-def _merge(pages: list[Page]) -> Page:
-    keys, places = np.unique(np.concatenate([keys for keys, _ in pages]), return_inverse=True)
-    total, start = np.zeros(len(keys), np.uint64), 0
-    for _, counts in pages:
-        where  = places[start:start + len(counts)]
-        start += len(counts)
-        total[where] += counts
-        if (wrapped := total[where] < counts).any():
-            raise UsageError(f"the frames' counts of key {keys[where][wrapped][0]} add up to more than 64 bits")
-    return keys, total

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from litex_conflation.common import MAX_KEY_WIDTH, UsageError, check_range
+from litex_conflation.formats._packages import require
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.binned import Binned
 from litex_conflation.formats.snapshots.info import SnapshotInfo
@@ -54,7 +56,7 @@ class Histogram:
 
     @staticmethod
     def load(path: FilePath) -> Histogram:
-        """Open a saved .csv, .json or .npz."""
+        """Open a saved .csv, .json or .npz. One of the hash engine's gives a `WideHistogram`."""
         return load_histogram(path)
 
     def save(self, path: FilePath) -> None:
@@ -112,6 +114,42 @@ class Histogram:
         shared = np.isin(self.keys, other.keys, assume_unique=True)
         return int(shared.sum()) == len(other) and bool(np.all(self._counts[shared] >= other._counts))
 
+    def to_arrow(self) -> Any:
+        """A `pyarrow.Table` with the columns `key` and `count`."""
+        return require("pyarrow").table({"key": self.keys, "count": self._counts})
+
+    def to_pandas(self) -> Any:
+        """`to_arrow` as a `pandas.DataFrame`. Any text stays in Arrow's arrays."""
+        pandas, table = require("pandas"), self.to_arrow()
+        return table.to_pandas(types_mapper=lambda kind: pandas.ArrowDtype(kind) if kind == "string" else None)
+
+    def _between(self, first: int | None, last: int | None) -> Histogram:
+        """The counts from the key `first` to the key `last`, inclusive. None sets no limit."""
+        _check_ends(first, last, MAX_KEY_WIDTH)
+        inside = (self.keys >= (first or 0)) & (self.keys <= (2**MAX_KEY_WIDTH - 1 if last is None else last))
+        return Histogram(self.keys[inside], self._counts[inside])
+
+    @classmethod
+    def _sum(cls, histograms: Sequence[Any]) -> Histogram:
+        keys, places = np.unique(np.concatenate([each.keys for each in histograms]), return_inverse=True)
+        total, start = np.zeros(len(keys), np.uint64), 0
+        for each in histograms:
+            where  = places[start:start + len(each)]
+            start += len(each)
+            total[where] += each._counts
+            if (wrapped := total[where] < each._counts).any():
+                raise UsageError(f"the frames' counts of key {keys[where][wrapped][0]} add up to more than 64 bits")
+        return Histogram(keys, total)
+
+    def _less(self, earlier: Any, info: SnapshotInfo | None) -> Histogram:
+        """What this adds to `earlier`, which it must include."""
+        counts = self._counts.copy()
+        counts[np.searchsorted(self.keys, earlier.keys)] -= earlier._counts
+        return Histogram(self.keys, counts, info=info)
+
+    def _emptied(self, info: SnapshotInfo) -> Histogram:
+        return Histogram([], [], info=info)
+
     def to_numpy(self) -> np.ndarray:
         """A count for every key of `key_range`, zeros included."""
         span = self.key_range
@@ -161,9 +199,19 @@ class Histogram:
 def load_histogram(path: FilePath) -> Histogram:
     saved = read_saved(path)
     try:
+        if saved.more is not None:
+            wide = importlib.import_module("litex_conflation.formats.snapshots._wide") # It builds on this module.
+            return wide.WideHistogram(saved.keys, {"count": saved.counts} | saved.more, info=saved.info)
         return Histogram(saved.keys, saved.counts, info=saved.info)
     except UsageError as error:
         raise UsageError(f"{saved.label}: {error}") from None
+
+
+def _check_ends(first: int | None, last: int | None, key_width: int) -> None:
+    if first is not None and last is not None and first > last:
+        raise UsageError(f"the first key, {first}, is above the last, {last}")
+    if max(first or 0, last or 0) >> key_width:
+        raise UsageError(f"a key has at most {key_width} bits")
 
 
 def _unsigned(name: str, values: ArrayLike, dtype: type[np.unsignedinteger]) -> np.ndarray:

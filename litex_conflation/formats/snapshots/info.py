@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
+from litex_conflation.common._key_fields import check_fields_fit
 from litex_conflation.formats.snapshots.axes import Axis, check_axes
 
 LATE_NOTE = "late: it was to end earlier, and has grown instead"
@@ -44,6 +45,7 @@ class SnapshotInfo:
     late                    It was to end earlier, at a frame's end or at the trigger, and has grown instead.
     partial                 A frame that is not of the length asked for: what came before the first, or the last.
     axes                    What the keys stand for: x, or x and y. Empty if they are only keys.
+    key_fields              The named parts of a wide key, as in "src:ipv4,port:16", or "".
     """
     name:          str
     time:          datetime
@@ -71,10 +73,12 @@ class SnapshotInfo:
     late:            bool       = False
     partial:         bool       = False
 
-    axes: tuple[Axis, ...] = ()
+    axes:       tuple[Axis, ...] = ()
+    key_fields: str              = ""
 
     def __post_init__(self) -> None:
         check_axes(self.axes, self.key_width) # Axes that do not fit would be saved, and the file would not load.
+        check_fields_fit(self.key_fields, self.key_width)
         object.__setattr__(self, "axes", tuple(self.axes))
 
     @property

@@ -19,6 +19,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from litex_conflation.common import MAX_COUNTER_WIDTH, MAX_KEY_WIDTH, UsageError, check_range
+from litex_conflation.common._key_fields import checked_key_fields
+from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
+from litex_conflation.formats.snapshots import _wide_files as wide_files
+from litex_conflation.formats.snapshots._wide_keys import sortable
 from litex_conflation.formats.snapshots.axes import axes_from_json, whole
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.save import FORMAT, VERSION
@@ -41,6 +45,7 @@ class Saved(NamedTuple):
     keys:   np.ndarray | list[int]
     counts: np.ndarray | list[int]
     info:   SnapshotInfo | None
+    more:   dict[str, np.ndarray] | None = None # For wide keys: the columns beside `count`.
 
 
 def read_saved(path: FilePath) -> Saved:
@@ -51,6 +56,8 @@ def read_saved(path: FilePath) -> Saved:
             fields = _npz_fields(source)
         elif source.head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{") or suffix == ".json":
             fields = _json_fields(source)
+        elif wide_files.is_wide_table(source):
+            return _from_wide_table(source)
         else:
             return _from_table(source)
     try:
@@ -84,29 +91,56 @@ def _from_fields(label: str, fields: Any) -> Saved:
     if not isinstance(fields, dict) or str(fields.get("format")) != FORMAT:
         raise UsageError("this is not a snapshot saved by litex_conflation")
     version = _field(fields, "version", "int")
-    if not 1 <= version <= VERSION:
-        raise UsageError(f"it has format version {version}, and this release reads up to {VERSION}; upgrade it")
-    info   = None
+    if not VERSION <= version <= wide_files.VERSION:
+        raise UsageError(f"it has format version {version}, and this release reads up to {wide_files.VERSION}; "
+            "upgrade it")
+    is_wide = version == wide_files.VERSION
+    info    = None
+    ends: dict[str, Any] = {name: wide_files.parse_key(fields[name]) for name in ("first", "last")
+        if is_wide and name in fields}
     # A field with a default was added later, and older files lack it.
     wanted = [field for field in dataclasses.fields(SnapshotInfo)
         if field.default is dataclasses.MISSING or field.name in fields]
     if any(field.name in fields for field in wanted):
         info = SnapshotInfo(**{field.name: _field(fields, field.name, str(field.type).removesuffix(" | None"))
-            for field in wanted})
-        check_range("key_width",     info.key_width,     1, MAX_KEY_WIDTH)
+            for field in wanted if field.name not in ends} | ends)
+        check_range("key_width",     info.key_width,     1, MAX_WIDE_KEY_WIDTH if is_wide else MAX_KEY_WIDTH)
         check_range("counter_width", info.counter_width, 1, MAX_COUNTER_WIDTH)
         check_range("last",          info.last,          info.first, 2**info.key_width - 1)
         check_range("start",         info.start,         0, info.events)
         check_range("start_clock",   info.start_clock,   0, info.end_clock)
         check_range("real_clocks",   info.real_clocks or 0, 0, (real := info.end_clock - info.start_clock))
         check_range("live_clocks",   info.live_clocks,   0, real if info.real_clocks is None else info.real_clocks)
+    if is_wide:
+        return _from_wide_fields(label, fields, info)
     return Saved(label, _field(fields, "keys", "array"), _field(fields, "counts", "array"), info)
+
+
+def _from_wide_fields(label: str, fields: dict[str, Any], info: SnapshotInfo | None) -> Saved:
+    keys    = wide_files.keys_from_text(fields["keys"]) if isinstance(fields.get("keys"), list) else (
+        _field(fields, "keys", "array"))
+    columns = {}
+    for name, array in wide_files.ARRAYS.items():
+        if array in fields or name in ("count", "events"):
+            if isinstance(values := _field(fields, array, "array"), list) and all(0 <= each < 2**64 for each in values):
+                values = np.array(values, np.uint64)
+            columns[name] = np.asarray(values)
+    return Saved(label, keys, columns.pop("count"), info, columns)
+
+
+def _from_wide_table(source: Source) -> Saved:
+    keys, columns = wide_files.read_csv(source)
+    order         = np.argsort(sortable(keys)) # A spreadsheet may have sorted it by count.
+    columns       = {name: column[order] for name, column in columns.items()}
+    return Saved(source.label, keys[order], columns.pop("count"), None, columns)
 
 
 def _field(fields: dict[str, Any], name: str, kind: str) -> Any:
     """A field's value, checked to be an "array" or of the type that `SnapshotInfo` calls `kind`."""
     if name not in fields:
         raise UsageError(f"the field {name!r} is missing")
+    if name == "key_fields":
+        return checked_key_fields(fields[name])
     if name == "axes":
         return axes_from_json(fields[name])
     value = whole(fields[name])

@@ -124,7 +124,7 @@ class LogFolder:
         # if this reader dies in between, an older CSV with other counts is not paired with the new note.
         if has_note := file.path.suffix.lower() == ".csv":
             no_counts = dataclasses.replace(info, min_count=2**64 - 1)
-            Histogram([], [], info=no_counts).save(note)
+            histogram._emptied(no_counts).save(note)
         histogram.save(file.path)
         self._infos[file.run] = _identity(file), info
         if replaces and replaces.path.exists() and not replaces.path.samefile(file.path):

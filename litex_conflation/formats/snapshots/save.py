@@ -70,7 +70,7 @@ def _unknown_fields(info: SnapshotInfo) -> list[str]:
     """The fields that an older core or file does not have, or a core without a gate or axes."""
     times = ["start_clock", "end_clock", "live_clocks", "clock_frequency", "late", "partial"]
     return (["boot_id"]*(not info.boot_id) + times*(not info.clock_frequency)
-        + ["real_clocks"]*(info.real_clocks is None) + ["axes"]*(not info.axes))
+        + ["real_clocks"]*(info.real_clocks is None) + ["axes"]*(not info.axes) + ["key_fields"]*(not info.key_fields))
 
 
 def header_fields(info: SnapshotInfo | None) -> dict[str, Any]:

@@ -9,11 +9,9 @@ import contextlib
 import dataclasses
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from litex_conflation.common import UsageError
 from litex_conflation.formats.output import SUFFIXES
@@ -29,8 +27,10 @@ _NAME = re.compile(r"(?P<name>[^.].*?)??(-run(?P<run>[0-9]+)-(?P<kind>[a-z]+))?(
 # What must be the same in all the files, and what an error calls it.
 _SHARED = {
     "key_width": "key width", "weight_width": "weight width", "first": "range of keys", "last": "range of keys",
-    "min_count": "lowest count", "clock_frequency": "clock",
+    "min_count": "lowest count", "clock_frequency": "clock", "key_fields": "key fields",
 }
+
+_MERGED_AT = 2**20 # Counters that may wait to be added to a sum.
 
 
 class Frame(NamedTuple):
@@ -125,13 +125,13 @@ class Series:
             else:
                 frame = Frame(added, end, end + 1, 1, False, new_run)
             end = frame.end
-            self._add_up(frame)
+            self._note(frame)
             yield frame
 
     def _load(self, file: _File) -> Histogram:
         histogram = Histogram.load(file.path)
         own, first = histogram.info, self.first.info
-        differences = ["format"] if (own is None) != (first is None) else [
+        differences = ["format"] if (type(histogram), own is None) != (type(self.first), first is None) else [
             text for field, text in _SHARED.items() if own and getattr(own, field) != getattr(first, field)]
         if own and not differences:
             if (axes := joint_axes(self._axes, own.axes, replaced=self._own_axes)) is None:
@@ -143,7 +143,7 @@ class Series:
                 "move the files of one kind to another folder")
         return histogram
 
-    def _add_up(self, frame: Frame) -> None:
+    def _note(self, frame: Frame) -> None:
         self.late      += frame.late
         self._restarts += frame.new_run
         if info := frame.histogram.info:
@@ -202,6 +202,16 @@ def _subtract(file: _File, later: Histogram, earlier_file: _File, earlier: Histo
     if shrinks or not later.includes(earlier):
         raise UsageError(f"{file.path} starts where {earlier_file.path.name} does, but does not include it, so the two "
             "are not of one series")
-    counts = np.array(later.counts)
-    counts[np.searchsorted(later.keys, earlier.keys)] -= earlier.counts
-    return Histogram(later.keys, counts, info=info)
+    return later._less(earlier, info)
+
+
+def _add_up(histograms: Iterable[Histogram]) -> Histogram:
+    """The sum of one or more, without `info`."""
+    parts: list[Histogram] = []
+    waiting = 0
+    for histogram in histograms:
+        parts.append(histogram)
+        waiting += len(histogram) + 1
+        if waiting > max(_MERGED_AT, len(parts[0])):
+            parts, waiting = [histogram._sum(parts)], 0
+    return parts[0]._sum(parts)

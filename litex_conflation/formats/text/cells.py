@@ -98,7 +98,7 @@ def looks_numeric(cell: str) -> bool:
 
 def parse_whole(cell: str, *, hexadecimal: bool = False) -> int:
     """A whole number as programs and spreadsheets write it. The `ValueError` says what is wrong."""
-    if len(cell) > 100:
+    if len(cell) > 160: # 512 bits have 155 digits.
         raise ValueError("is too long for a number")
     if cell.isascii() and cell.isdigit() and not hexadecimal:
         return int(cell)

@@ -20,7 +20,7 @@ from litex_conflation.common import UsageError
 from litex_conflation.formats.text.cells import parse_address, parse_whole, quoted
 from litex_conflation.formats.text.columns import Choice, Quantity
 
-VALUE_BITS = 128
+VALUE_BITS = 512
 
 # Holds "0x" and 16 digits. There is one byte more, so that a cell that was cut short can be told by it.
 SHORT_TEXT = np.dtype("S19")

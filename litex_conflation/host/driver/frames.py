@@ -14,6 +14,7 @@ from litex_conflation import protocol
 from litex_conflation.common import SERIAL_WIDTH, UsageError, check_range
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.host.driver._records import adds_up, histogram_of
 from litex_conflation.host.driver.registers import ATTEMPTS, Core, new_token, next_pause
 from litex_conflation.host.driver.ring import GarbledError, RawFrame, RingReader
 from litex_conflation.host.errors import BusyError, CoreError, LinkError
@@ -241,9 +242,14 @@ class Frames:
         info = self._core.describe(**fields, boot_id=look.boot_id, time=look.time - timedelta(seconds=min(age, 1e9)))
         info = self._with_axes(info)
 
-        histogram = Histogram.from_pages(frame.pages, info=info)
+        histogram: Histogram
+        if config._record:
+            is_whole = adds_up(histogram := histogram_of(self._core, frame.pages, info))
+        else:
+            histogram = Histogram.from_pages(frame.pages, info=info)
+            is_whole  = bool(info.weight_width or info.saturated or histogram.total == info.event_count)
         # The checksum has vouched for the link and the ring. So counts that do not add up were wrong in the table.
-        if not (info.weight_width or info.saturated or histogram.total == info.event_count):
+        if not is_whole:
             histogram.info = dataclasses.replace(info, memory_error=True)
         return histogram
 

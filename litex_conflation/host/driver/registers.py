@@ -8,7 +8,7 @@ from __future__ import annotations
 import logging
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timezone
 from typing import Any
 
@@ -60,6 +60,8 @@ class Poll(Control):
     snapshot_end_clock:   int        = 0
     snapshot_live:        int        = 0
     snapshot_real:        int | None = None
+    snapshot_keys:        int        = 0
+    page_last:            int        = 0
 
     @property
     def numbers(self) -> tuple[int, ...]:
@@ -110,9 +112,9 @@ class Core:
                 f"there is no tracker where {origin} puts '{self.name}' (it reads {identity:#010x}); {advice}")
         found   = self.read_twice(*_IDENTIFICATION)
         version = protocol.unpack("version", found["version"])
-        if version["major"] != protocol.VERSION_MAJOR:
+        if version["major"] not in (protocol.VERSION_MAJOR, protocol._VERSION_OF_RECORDS):
             raise BuildMismatchError(f"the core has version {version['major']}.{version['minor']} of the registers, "
-                f"and this driver knows version {protocol.VERSION_MAJOR}; install the release that built the core")
+                f"and this driver knows up to {protocol._VERSION_OF_RECORDS}; install the release that built the core")
         self.build        = found["build"]
         self.page_address = found["page_address"]
         config            = protocol.unpack("config", found["config"])
@@ -136,6 +138,19 @@ class Core:
             has_cpu        = "config_cpu_type_none" not in self.csr_map.constants,
             has_gate       = bool(config["gate"]),
             has_frames     = bool(config["frames"]))
+        if version["major"] == protocol._VERSION_OF_RECORDS:
+            self._identify_records()
+
+    def _identify_records(self) -> None:
+        found       = self.read_twice("record", "capacity")
+        record      = protocol.unpack("record", found["record"])
+        fields      = str(self.csr_map.constants.get(f"{self.name}_key_fields", "")).replace("+", ",")
+        self.config = replace(self.config,
+            key_width  = record["key_width"],
+            capacity   = found["capacity"],
+            has_times  = bool(record["times"]),
+            flag_width = record["flag_width"],
+            key_fields = fields)
 
     def describe(self, **fields: Any) -> SnapshotInfo:
         """The info of a whole snapshot of this core, from the `fields` that differ from one to the next."""
@@ -151,6 +166,7 @@ class Core:
             "first":           0,
             "last":            2**config.key_width - 1,
             "min_count":       1,
+            "key_fields":      config.key_fields,
             "clock_frequency": config.event_clk_freq if fields.get("end_clock") else 0,
         } | fields)
 
@@ -183,7 +199,7 @@ class Core:
 
     def poll(self) -> Poll:
         extras = ("clocks", *_SINCE_1_1*self.has_version_1_1, *_SINCE_1_2*(self.config.version >= (1, 2)),
-            *["snapshot_real"]*self.config.has_gate)
+            *["snapshot_real"]*self.config.has_gate, *("snapshot_keys", "page_last")*(self.config.capacity > 0))
         values = self.read_checked(*_SCAN, "page", *extras)
         return Poll(**_control(values, *extras), scan=tuple(values[name] for name in _SCAN),
             page=protocol.unpack("page", values["page"]))
@@ -200,13 +216,15 @@ class Core:
         # A count's two words are read at different times, upper word first. If the upper word is still the
         # same in the next burst, there was no carry in between, and the two belong together.
         counts  = COUNTS + _GATE_COUNTS*(self.config.has_gate and self.config.version >= (1, 3))
-        numbers = counts + (LOG_REGISTERS if self.config.engine == "log" else ())
+        numbers = counts + (LOG_REGISTERS if self.config.engine in ("log", "hash") else ())
+        numbers += ("table_fill", "table_status")*(self.config.capacity > 0)
         values  = self.read_checked(*numbers)
         for _ in range(4*ATTEMPTS):
             again = self.read_checked(*numbers)
             if values["run"] == again["run"] and all(
                 values[name] >> 32 == again[name] >> 32 and values[name] <= again[name] for name in counts):
-                return Status(**_control(values, *numbers))
+                fields = _control(values, *numbers)
+                return Status(table_full=bool(fields.pop("table_status", 0) & 1), **fields)
             values = again
         raise LinkError(f"the running counts of '{self.name}' do not settle; the link is too slow or faulty")
 
@@ -251,6 +269,10 @@ class Core:
     def note_starved_scan(self, seconds: float) -> None:
         """A wait has lasted this much longer while the events kept a scan from the memory."""
         self._note_delay(_STARVED, seconds)
+
+    def note_long_interval(self) -> None:
+        """Tell the user, once, why a snapshot of the hash engine has no times."""
+        self._tell("the interval is longer than 2^47 clocks, so its keys' times have wrapped, and are left out")
 
     def note_lost_clock(self) -> None:
         """Tell the user, once, that the event clock has lost its lock."""

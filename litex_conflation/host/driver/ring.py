@@ -4,19 +4,19 @@
 """Fetching frames from the ring, in the format that `protocol` describes."""
 
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from litex_conflation import protocol
-from litex_conflation.formats.snapshots.save import Page
+from litex_conflation.host.driver._records import unpack_records
 from litex_conflation.host.driver.registers import ATTEMPTS, Core
 from litex_conflation.host.driver.snapshot import decode_planes
 
 
 class RawFrame(NamedTuple):
     """`fields` has the trailer's flags and numbers. `end` is the position after the frame."""
-    pages:  list[Page]
+    pages:  list[Any]
     fields: dict[str, int]
     end:    int
 
@@ -52,7 +52,9 @@ class RingReader:
             raise GarbledError
         return RawFrame(pages, fields, self.position)
 
-    def _block(self, header: dict[str, int]) -> Page:
+    def _block(self, header: dict[str, int]) -> Any:
+        if record := self._core.config._record:
+            return unpack_records(self._take(header["entries"]*record.words), record)
         entries, used = header["entries"], header["planes"]
         planes        = np.zeros((protocol.PAGE_PLANES, entries), np.uint64)
         planes[:used] = self._take(entries*used).reshape(entries, used).T

@@ -10,6 +10,7 @@ import operator
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -120,8 +121,8 @@ class Snapshot:
             raise CoreError(f"the counts add up to {total}, but the snapshot has {info.event_count} events; "
                 "the link or the memory has corrupted them")
 
-    def _page(self, scan: tuple[int, int, int]) -> tuple[np.ndarray, np.ndarray, bool]:
-        """Scan with these limits (first, last, min_count). Returns keys, counts, and whether there may be more."""
+    def _page(self, scan: tuple[int, int, int]) -> Any:
+        """Scan with these limits (first, last, min_count). Returns what `_decode` makes of the page."""
         core = self._core
         for attempt in range(1, ATTEMPTS + 1):
             core.set_scan(scan, self._poll.scan)
@@ -130,18 +131,27 @@ class Snapshot:
             # Check the scan registers before and after. Anyone can write them, such as a reader that has not yet
             # noticed that its snapshot was taken over.
             if before.page["valid"] and before.scan == scan:
-                planes = self._read_planes(before.page["planes"], before.page["entries"])
-                after  = self._check(core.poll())
-                if (after.page, after.scan) == (before.page, scan):
-                    keys, counts = decode_planes(planes, self.info.key_width)
-                    intact       = after.page_check is None or after.page_check == _checksum(planes)
-                    if intact and _plausible(keys, counts, scan, self.info.counter_width, before.page["more"]):
-                        return keys, counts, bool(before.page["more"])
+                words = self._fetch(before)
+                after = self._check(core.poll())
+                if (after.page, after.scan, after.page_last) == (before.page, scan, before.page_last):
+                    if page := self._decode(words, after):
+                        return page
                     if attempt == ATTEMPTS:
                         raise LinkError(f"the page at {core.page_address:#x} did not read back as the scan left it, "
                             f"in {ATTEMPTS} attempts; the link is faulty or cannot reach it")
             core.retry(attempt, Command.SCAN, self._poll)
         raise AssertionError("the last retry raises")
+
+    def _fetch(self, poll: Poll) -> np.ndarray:
+        return self._read_planes(poll.page["planes"], poll.page["entries"])
+
+    def _decode(self, words: np.ndarray, poll: Poll) -> Any:
+        """Keys, counts, and whether there may be more. None if the words cannot be the scan's."""
+        keys, counts = decode_planes(words, self.info.key_width)
+        intact       = poll.page_check is None or poll.page_check == _checksum(words)
+        if intact and _plausible(keys, counts, poll.scan, self.info.counter_width, poll.page["more"]):
+            return keys, counts, bool(poll.page["more"])
+        return None
 
     def _dense_page(self, scan: tuple[int, int, int]) -> tuple[np.ndarray, np.ndarray, bool] | None:
         """Scan a range that should fit in the page, and read the page without waiting for the scan to end.
@@ -240,7 +250,7 @@ def decode_planes(planes: np.ndarray, key_width: int) -> Page:
     return keys, counts
 
 
-def _plausible(keys: np.ndarray, counts: np.ndarray, scan: tuple[int, int, int], counter_width: int, more: int) -> bool:
+def _plausible(keys: np.ndarray, counts: np.ndarray, scan: tuple[int, ...], counter_width: int, more: int) -> bool:
     """Whether a scan with these limits can have given this page."""
     first, last, min_count = scan
     if not len(keys):

@@ -6,6 +6,7 @@
 from dataclasses import dataclass
 
 from litex_conflation import protocol
+from litex_conflation.common._records import RecordFormat
 from litex_conflation.protocol import Refusal, State
 
 _LOST_CLOCK = ("the event clock has lost its lock, which is flagged like a memory error: counts may be wrong, and "
@@ -16,7 +17,7 @@ _LOST_CLOCK = ("the event clock has lost its lock, which is flagged like a memor
 class CoreConfig:
     """How the core was built. `version` is the register map's; `depth` is the queue's, in slots, or 0.
 
-    `has_cpu` is about the SoC around it.
+    `has_cpu` is about the SoC around it. `capacity` and the fields after it are the hash engine's.
     """
     version:        tuple[int, int]
     key_width:      int
@@ -29,6 +30,15 @@ class CoreConfig:
     has_cpu:        bool = True
     has_gate:       bool = False
     has_frames:     bool = False
+    capacity:       int  = 0
+    has_times:      bool = False
+    flag_width:     int  = 0
+    key_fields:     str  = ""
+
+    @property
+    def _record(self) -> RecordFormat | None:
+        widths = self.key_width, self.weight_width, self.counter_width
+        return RecordFormat(*widths, self.has_times, self.flag_width) if self.capacity else None
 
     def clocks(self, seconds: float) -> int:
         """The event clocks that come nearest to this time, and at least one."""
@@ -86,7 +96,7 @@ class Status(Control):
 
     The log's three numbers are in events, and are 0 for a core without a log. The gate's three count from the init:
     the clocks of real and of live time, and the events that it has discarded. They are None without a gate, and in a
-    core from before release 0.3.
+    core from before release 0.3. `table_fill` counts the hash engine's records.
     """
     events:       int
     dropped:      int
@@ -98,6 +108,9 @@ class Status(Control):
     log_capacity: int = 0
     log_fill:     int = 0
     log_peak:     int = 0
+
+    table_fill: int  = 0
+    table_full: bool = False
 
     gate_real:      int | None = None
     gate_live:      int | None = None

@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import secrets
 from collections.abc import Callable, Iterator
 from typing import Literal
 
 from litex_conflation import protocol
-from litex_conflation.common import ConflationError
+from litex_conflation.common import ConflationError, UsageError, check_range
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.host.driver._records import WideSnapshot
 from litex_conflation.host.driver._server import as_bus
 from litex_conflation.host.driver.axes import AxisReader
 from litex_conflation.host.driver.csrmap import CSRMap
@@ -71,9 +73,17 @@ class TrackerDriver:
         """Read the core's state, its flags and its running counts. This takes no snapshot."""
         return self._core.status()
 
-    def init(self, *, take_over: bool = False) -> None:
-        """Zero every counter, and return once the core counts. A held snapshot needs `take_over`."""
+    def init(self, *, take_over: bool = False, seed: int | None = None) -> None:
+        """Zero every counter, and return once the core counts. A held snapshot needs `take_over`.
+
+        The hash engine gets the 64 bits of `seed` as the secret of its hash, or by default a random one.
+        """
         core, token = self._core, new_token()
+        if self.config._record:
+            check_range("the hash's seed", seed or 0, 0, 2**64 - 1)
+            core.store(hash_seed=secrets.randbits(64) if seed is None else seed)
+        elif seed is not None:
+            raise UsageError(f"'{self.name}' has no hash, and so takes no seed")
         self._end_frames(take_over)
         core.wait(lambda poll: poll.memory_ready, f"the memory to be ready; {self.config.calibration_advice}",
             limit=_CALIBRATION_TIMEOUT)
@@ -103,7 +113,7 @@ class TrackerDriver:
         self._core.forget_delays()
         try:
             self._own(token, take_over)
-            snapshot = Snapshot(self._core, token, self._await_held(token))
+            snapshot = (WideSnapshot if self.config._record else Snapshot)(self._core, token, self._await_held(token))
             snapshot.info = self._with_axes(snapshot.info)
             yield snapshot
             self._release(token, snapshot.info if clear else None)

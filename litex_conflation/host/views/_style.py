@@ -15,8 +15,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from litex_conflation.common import UsageError
-from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.text.cells import printable
 from litex_conflation.host.views.text import metric
@@ -26,15 +24,6 @@ DARK, LIGHT, RED, GREY, EMPTY = "#1f5c99", "#8fbbe0", "#c0281c", "#555555", "#f2
 COLOURS = matplotlib.colormaps["viridis"].with_extremes(bad=EMPTY)
 
 _LOG_RATIO = 100 # From this ratio of the highest count to the median, a linear scale hides most keys.
-
-
-def keys_between(histogram: Histogram, first: int | None, last: int | None) -> Histogram:
-    if first is not None and last is not None and first > last:
-        raise UsageError(f"the first key, {first}, is above the last, {last}")
-    if max(first or 0, last or 0) >= 2**32:
-        raise UsageError("a key has at most 32 bits")
-    inside = (histogram.keys >= (first or 0)) & (histogram.keys <= (2**32 - 1 if last is None else last))
-    return Histogram(histogram.keys[inside], histogram.counts[inside])
 
 
 def group_size(span: int, most: int) -> int:

@@ -16,7 +16,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
+from litex_conflation.common import UsageError
+from litex_conflation.common._key_fields import parse_key_fields
 from litex_conflation.formats.output import replacing
+from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.text.cells import quoted
@@ -33,6 +36,8 @@ Label = Callable[[int], str]
 MAX_COLUMNS = 512
 MAX_CELLS   = 512
 
+_WIDE_BARS = 20 # Wide keys have no view but the hottest ones.
+
 
 def draw(histogram: Histogram, *, title: str = "", first: int | None = None, last: int | None = None,
     names: Mapping[int, str] | None = None, hex_keys: bool = False, scale: str = "auto", top: int | None = None,
@@ -43,16 +48,24 @@ def draw(histogram: Histogram, *, title: str = "", first: int | None = None, las
     """
     info   = histogram.info
     axes   = () if row_length or hex_keys else info.axes if axes is None and info else axes or ()
-    width  = info.key_width if info else max(histogram.key_range[-1].bit_length(), 1)
-    chosen = style.keys_between(histogram, first, last)
+    fields = parse_key_fields(info.key_fields if info and not hex_keys else "")
+    if isinstance(histogram, WideHistogram):
+        if row_length or axes:
+            raise UsageError("the hash engine's keys have no axes and make no image; they are drawn as --top bars")
+        width, top = histogram.key_width, top or _WIDE_BARS
+    else:
+        width = info.key_width if info else max(histogram.key_range[-1].bit_length(), 1)
+    chosen = histogram._between(first, last)
     shown, under, over = calibrated.split_outliers(chosen, axes)
     if len(axes) == 2 and not top:
         row_length = 2**axes[0].bits
 
     def label(key: int) -> str:
         name = (names or {}).get(key, "")
-        return ((name if len(name) <= 32 else name[:31] + "…")
-            or (calibrated.describe_key(axes, key) if axes else format_key(key, width, hex_keys)))
+        text = "  ".join(field.spell(key) for field in fields) or (
+            calibrated.describe_key(axes, key) if axes else format_key(key, width, hex_keys))
+        return (name if len(name) <= 32 else name[:31] + "…") or (
+            text if len(text) <= 80 else f"{text[:40]}…{text[-39:]}")
 
     height = 7.5 if row_length else max(1.6 + 0.25*min(top, len(shown)), 3) if top else 4.6
     figure = Figure(figsize=(9, height), dpi=150, layout="constrained")
@@ -63,7 +76,8 @@ def draw(histogram: Histogram, *, title: str = "", first: int | None = None, las
         _draw_image(figure, plot, shown, row_length, scale, axes)
     elif top:
         _draw_top(plot, shown.top(top), label, scale)
-        plot.set_ylabel("; ".join(axis.title for axis in axes) or "key", parse_math=False)
+        plot.set_ylabel("; ".join([axis.title for axis in axes] + [field.name for field in fields]) or "key",
+            parse_math=False)
     else:
         first, last = calibrated.span(axes, first, last, default=range(int(shown.keys[0]), int(shown.keys[-1]) + 1))
         _draw_keys(plot, shown, first, last, scale, axes)

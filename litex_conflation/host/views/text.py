@@ -11,6 +11,8 @@ from rich.bar import Bar
 from rich.table import Table
 from rich.text import Text
 
+from litex_conflation.common import MAX_KEY_WIDTH
+from litex_conflation.common._key_fields import parse_key_fields
 from litex_conflation.formats.snapshots.frame_log import FrameTotals
 from litex_conflation.formats.snapshots.info import LATE_NOTE, SnapshotInfo, describe_faults
 from litex_conflation.formats.text.cells import plural
@@ -20,6 +22,9 @@ from litex_conflation.host.driver.status import _LOST_CLOCK, CoreConfig, Status
 from litex_conflation.protocol import COUNTS, TOKEN_FRAMES, FrameMode, State
 
 _NOTICEABLE = 0.01 # If this share of the offered events waits or is dropped, the memory is called the limit.
+
+_FULL_LIMIT = "the table, which is full"
+_TABLE_FULL = "the table is full, and takes no event until a snapshot is cleared, as by `snapshot --clear`"
 
 
 def metric(value: float, unit: str = "") -> str:
@@ -39,13 +44,20 @@ def percent(part: float, whole: float) -> str:
 def describe_core(name: str, config: CoreConfig) -> str:
     weights = f"{config.weight_width}-bit weights, " if config.weight_width else ""
     engine  = f"{config.engine} queue of {config.depth}" if config.depth else f"{config.engine} engine"
-    return (f"{name}: {config.key_width}-bit keys, {weights}{config.counter_width}-bit counts, "
+    extras  = "times, "*config.has_times + f"{config.flag_width} flags, "*(config.flag_width > 0)
+    return (f"{name}: {config.key_width}-bit keys, {weights}{config.counter_width}-bit counts, {extras}"
         f"{engine}, {metric(config.event_clk_freq, 'Hz')}")
 
 
 def describe_log(status: Status) -> str:
     return (f"{percent(status.log_fill, status.log_capacity)} full: {status.log_fill:,} of "
         f"{status.log_capacity:,} events; at most {percent(status.log_peak, status.log_capacity)} since init")
+
+
+def _describe_table(status: Status, config: CoreConfig) -> str:
+    """The hash engine's fill. A key's events may wait in the log for a while before it has a record."""
+    return (f"{status.table_fill:,} records, {100*status.table_fill/config.capacity:.1f} % of the capacity of "
+        f"{config.capacity:,} keys")
 
 
 def describe_snapshot(info: SnapshotInfo) -> str:
@@ -150,7 +162,8 @@ def _saturated(status: Status) -> bool:
 def status_faults(status: Status, config: CoreConfig) -> list[str]:
     faults = describe_faults(dropped=status.dropped, saturated=_saturated(status),
         memory_error=status.memory_error and not status.clock_lost, counter_width=config.counter_width)
-    return [fault.replace("the counts", "the counts since init") for fault in faults] + [_LOST_CLOCK]*status.clock_lost
+    return [fault.replace("the counts", "the counts since init") for fault in faults] + (
+        [_LOST_CLOCK]*status.clock_lost + [_TABLE_FULL]*status.table_full)
 
 
 def describe_state(status: Status, config: CoreConfig | None = None) -> str:
@@ -188,13 +201,17 @@ def status_rows(status: Status, before: Status, config: CoreConfig) -> list[tupl
         ("saturated", "yes" if _saturated(status) else "no"),
         *_gate_rows(status, config),
     ]
+    if config.capacity:
+        rows.append(("table", _describe_table(status, config)))
     if status.log_capacity:
         rows.append(("log", describe_log(status)))
     if status.clocks and config.event_clk_freq:
         recent  = difference(status, before)
         flowing = recent["clocks"] and any(map(recent.get, ("events", "stalls", "dropped", "gate_discarded")))
         limit   = rate_limit(recent if flowing else difference(status, None), has_log=bool(status.log_capacity))
-        if not flowing:
+        if status.table_full:
+            limit = _FULL_LIMIT
+        elif not flowing:
             limit = f"so far {limit}"
         if status.dropped and not flowing:
             limit += "\nunless the drops came before init had ended"
@@ -225,7 +242,9 @@ def top_table(best: Sequence[tuple[int, int]], info: SnapshotInfo, *, names: Map
     bars: bool) -> Table:
     """The hottest keys. With weights the total is unknown, so there is no share."""
     table = Table(box=None, pad_edge=False, header_style="bold", expand=bars)
-    table.add_column("key", justify="right", no_wrap=True)
+    fields = [] if hex_keys else parse_key_fields(info.key_fields)
+    for heading in [field.name for field in fields] or ["key"]:
+        table.add_column(heading, justify="right", no_wrap=True)
     if names:
         table.add_column("name", no_wrap=True, max_width=32 if bars else None, overflow="ellipsis")
     table.add_column("count", justify="right", no_wrap=True)
@@ -235,7 +254,8 @@ def top_table(best: Sequence[tuple[int, int]], info: SnapshotInfo, *, names: Map
         table.add_column("", ratio=1)
     for key, count in best:
         full = info.saturated and count == 2**info.counter_width - 1
-        row: list[Text | Bar] = [Text(format_key(key, info.key_width, hex_keys))]
+        row: list[Text | Bar] = [Text(cell)
+            for cell in [field.spell(key) for field in fields] or [format_key(key, info.key_width, hex_keys)]]
         if names:
             row.append(Text(names.get(key, "")))
         row.append(Text(f"{count:,}+", "red") if full else Text(f"{count:,}"))
@@ -248,4 +268,5 @@ def top_table(best: Sequence[tuple[int, int]], info: SnapshotInfo, *, names: Map
 
 
 def format_key(key: int, key_width: int, hexadecimal: bool) -> str:
-    return f"0x{key:0{(key_width + 3)//4}x}" if hexadecimal else str(key)
+    """A wide key is always in hexadecimal."""
+    return f"0x{key:0{(key_width + 3)//4}x}" if hexadecimal or key_width > MAX_KEY_WIDTH else str(key)

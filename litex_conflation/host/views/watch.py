@@ -20,6 +20,8 @@ from litex_conflation.host.driver.snapshot import Snapshot
 from litex_conflation.host.driver.tracker import TakeOver
 from litex_conflation.host.errors import BusyError
 from litex_conflation.host.views.text import (
+    _FULL_LIMIT,
+    _describe_table,
     describe_core,
     describe_log,
     describe_snapshot,
@@ -111,7 +113,10 @@ class Watcher:
             facts.add_row("rate", rate)
             facts.add_row("dropped", Text(f"{status.dropped:,}" + (f", now {metric(self._per_second('dropped'))}"
                 " events/s" if change["dropped"] else ""), "red" if status.dropped else ""))
-            facts.add_row("limit", rate_limit(change, has_log=bool(status.log_capacity)))
+            facts.add_row("limit", _FULL_LIMIT if status.table_full else
+                rate_limit(change, has_log=bool(status.log_capacity)))
+        if config.capacity:
+            facts.add_row("table", _describe_table(status, config))
         if status.log_capacity:
             facts.add_row("log", describe_log(status))
         parts: list[RenderableType] = [Text(describe_core(self._tracker.name, config), "bold"), facts]

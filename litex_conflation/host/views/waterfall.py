@@ -98,7 +98,7 @@ def draw(series: Series, frames: Iterable[Frame], *, title: str = "", first: int
     """`frames` iterates over `series`. With two axes, each frame is summed over y."""
     grid, total, under, over = None, 0, 0, 0
     for frame in frames:
-        shown, below, above = calibrated.split_outliers(style.keys_between(frame.histogram, first, last), axes)
+        shown, below, above = calibrated.split_outliers(frame.histogram._between(first, last), axes)
         total, under, over  = total + shown.total, under + below, over + above
         grid = grid or _Grid(frame)
         keys = shown.keys.astype(np.int64)

@@ -8,7 +8,7 @@ from pathlib import Path
 from litex_conflation.common import ToolError
 from litex_conflation.sim.bench.build import build_bench
 from litex_conflation.sim.bench.harness import Bench, with_event_clock
-from litex_conflation.sim.streams.patterns import make_pattern
+from litex_conflation.sim.streams._wide import pattern_for
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.streams.spool import temporary_spool
 from litex_conflation.sim.system import System
@@ -24,8 +24,7 @@ def build_tuned_bench(system: System) -> tuple[Path, Path]:
     config = system.config
 
     def train(design: Path, library: Path) -> None:
-        stream = make_pattern("uniform", count=_TRAINING_EVENTS*config.sink_events, key_width=config.key_width,
-            weight_width=config.weight_width)
+        stream = pattern_for(config, "uniform", count=_TRAINING_EVENTS*config.sink_events, distinct=_TRAINING_KEYS//4)
         with temporary_spool(stream) as spool, Bench(system, spool, built=(design, library)) as bench:
             with bench.without_events():
                 bench.driver.init()

@@ -12,6 +12,7 @@ from litex.soc.interconnect.csr import CSRStorage
 from migen import READ_FIRST, Cat, ClockSignal, Finish, If, Instance, Memory, Mux, ResetSignal, Signal
 
 from litex_conflation.common import Config, Layout
+from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
 from litex_conflation.memory import onchip
 from litex_conflation.memory._drams import DRAMS
 from litex_conflation.memory.port import MemoryPort
@@ -24,6 +25,8 @@ MAX_TABLE_BYTES = 2**30
 
 def widest_key(config: Config, memory: str) -> int:
     """The most key bits that a memory has room for. A DRAM keeps its lower half for the CPU."""
+    if config._record:
+        return MAX_WIDE_KEY_WIDTH
     if memory in ("rldram3", "onchip"):
         return ADDRESS_WIDTH + BANK_WIDTH if memory == "rldram3" else onchip.MAX_KEY_WIDTH
     return ((DRAMS[memory].size//2 if memory in DRAMS else MAX_TABLE_BYTES)*8//cell_width(config)).bit_length() - 1

@@ -59,6 +59,8 @@ class Rig(LiteXModule):
             o_done    = done)
         for n, place in enumerate(self.places.sinks):
             fields     = {"key": keys[32*n:32*(n + 1)], "weight": weights[32*n:32*(n + 1)]}
+            if tracker.config._record: # The spool's own place for a key then has the flags.
+                fields |= {"flags": fields["key"], "key": self._add_wide_keys(tracker, clock_domain, starting)}
             self.comb += place.valid.eq(valid[n] & ~held_back)
             self.comb += [getattr(place, name).eq(fields[name]) for name, _ in event_layout(tracker.config)]
         self.comb += self.done.status.eq(done & ~starting)
@@ -87,6 +89,19 @@ class Rig(LiteXModule):
             was_freezing.eq(freezing),
             If(freezing, self.waited.status.eq(Mux(was_freezing, self.waited.status, 0) + 1)),
         ]
+
+    def _add_wide_keys(self, tracker: Tracker, clock_domain: str, starting: Signal) -> Signal:
+        assert tracker.config._record
+        key = Signal(tracker.config.key_width)
+        self.specials += Instance("wide_replay",
+            p_WIDTH   = len(key),
+            p_TIMES   = int(tracker.config._record.with_times),
+            i_clk     = ClockSignal(clock_domain),
+            i_start   = starting,
+            i_taken   = self.source.valid & self.source.ready,
+            i_dropped = tracker.engine.accepting == 0,
+            o_key     = key)
+        return key
 
     def _add_timing(self, tracker: Tracker, timing: Timing, sync: Any, held_back: Signal, *, starting: Signal) -> None:
         self.gated  = CSRStorage(1,  name="gated",  description="The gate is on for exactly as long as a replay runs.")

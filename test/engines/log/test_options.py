@@ -123,7 +123,7 @@ def test_sources_side_by_side():
     ({"engine": "lag"},                               "engine must be one of conflation, log"),
     ({"engine": 3},                                   "engine must be one of conflation, log"),
     ({"engine": "conflation", "events_per_clock": 2}, "events_per_clock = 2 needs the log engine"),
-    ({"engine": "conflation", "log_size": MIB},       "log_size = 1048576 needs the log engine"),
+    ({"engine": "conflation", "log_size": MIB},       "log_size = 1048576 needs the log or hash engine"),
     ({"events_per_clock": 3},                         "must be 1, 2 or 4, not 3"),
     ({"events_per_clock": 4, "sorters": 2},           "need as many sorters"),
     ({"intake_depth": 100},                           "intake_depth must be a power of two"),
