@@ -24,6 +24,9 @@ _FLAGS = [
     "-Wno-fatal", "-Wno-COMBDLY",
 ]
 
+# Verilator's makefile names the compiler that it was packaged with. conda's cannot find the system's libraries.
+_COMPILER = ["CXX=g++", "LINK=g++", "AR=ar"]
+
 _JOINED_BYTES = 1_000_000 # With less C++ than this for each, a further compiler is not worth starting.
 
 
@@ -82,8 +85,8 @@ def compile_model(name: str, *, key: object, files: Mapping[str, str], verilator
             run = functools.partial(tools.run, cwd=build_dir.path, log=folder/"build.log")
             run(["verilator", *_FLAGS, *verilator(build_dir)])
             at_once  = jobs or os.cpu_count() or 1
-            run_make = ["make", f"-j{at_once}", "OPT_GLOBAL=-O1", *_join_sources(build_dir.path, jobs=at_once),
-                *make(build_dir)]
+            run_make = ["make", f"-j{at_once}", "OPT_GLOBAL=-O1", *_COMPILER,
+                *_join_sources(build_dir.path, jobs=at_once), *make(build_dir)]
             if train:
                 run([*run_make, f"OPT_FAST=-{opt_level} -fprofile-generate",
                     "USER_LDFLAGS=-fprofile-generate -u __gcov_dump"])

@@ -37,6 +37,17 @@ def test_a_model_is_not_taken_from_another_compilers_cache(tmp_path, monkeypatch
     assert keys[0] == keys[2] != keys[1]
 
 
+@pytest.mark.full
+def test_the_compiler_that_verilator_was_packaged_with_is_not_used(tmp_path, monkeypatch):
+    """conda's finds neither libevent nor json-c, which LiteX's simulator needs."""
+    monkeypatch.setenv("LITEX_CONFLATION_CACHE", str(tmp_path))
+    files  = {"top.v": "module top; endmodule\n", "main.cpp": "int main() {}\n",
+        "packaged.mk": "CXX = false\nLINK = false\nAR = false\n"}
+    folder = verilator.compile_model("model", key=1, files=files, verilator=lambda _: ["top.v", "main.cpp"],
+        make=lambda _: ["-f", "Vtop.mk", "-f", "packaged.mk"], products={"Vtop": "."})
+    assert (folder/"Vtop").exists()
+
+
 @pytest.mark.parametrize("lacks, status, said", [([], 0, "without ccache"), (["iverilog"], 1, "packages: iverilog\n")])
 def test_without_apt_only_what_is_required_stops_the_install(tmp_path, lacks, status, said):
     for name in {"g++", "git", "verilator", "iverilog", "riscv64-linux-gnu-gcc", "cc", "python3", "id"} - set(lacks):
