@@ -51,7 +51,7 @@ bench-long bench-sizes bench-frames: bench-%: setup
 lock:
 	$(BIN)/pip freeze --exclude-editable \
 		| grep -viE '^(numpy|matplotlib|contourpy|pillow|fonttools|python-dateutil|platformdirs)==' \
-		| grep -viE '^(h5py|hdf5plugin|llvmlite|numba|numdifftools|pandas|scipy|soupsieve)==' \
+		| grep -viE '^(h5py|hdf5plugin|llvmlite|numba|numdifftools|pandas|pyarrow|duckdb|scipy|soupsieve)==' \
 		| sed -E '/^(black|cramjam|grimp|import-linter|importlib_metadata|lazy-importer)==/s/$$/; python_version > "3.10"/' \
 		| sed -E '/^backports.zstd==/s/$$/; python_version < "3.14"/' > requirements-lock.txt
 

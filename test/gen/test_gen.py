@@ -178,7 +178,7 @@ def test_wires_do_what_the_statements_did():
     run_simulation(module, compare())
 
 
-@pytest.mark.parametrize("sample", [pytest.param(path, marks=[pytest.mark.full]*(path.stem in ("axi", "queue")))
+@pytest.mark.parametrize("sample", [pytest.param(path, marks=[pytest.mark.full]*(path.stem in ("axi", "hash", "queue")))
     for path in sorted((ROOT/"examples"/"gen").glob("*.yml"))], ids=lambda path: path.stem)
 def test_samples_pass_the_lint(sample, tmp_path):
     assert main(["gen", str(sample), "--output-dir", str(tmp_path)]) == 0
