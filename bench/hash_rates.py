@@ -6,7 +6,6 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -46,8 +45,6 @@ _FLOW_CONFIG = HashConfig(key_width=104, weight_width=16, capacity=2**18)
 
 CASES = [
     Case("ddr4", "`ddr4`, 2^18 keys of 104 bits, 16-bit weights", _system("ddr4", _FLOW_CONFIG), 0.8),
-    Case("ddr4-ipv6", "`ddr4`, 2^18 keys of 296 bits, 16-bit weights, times, 8 flags",
-        _system("ddr4", replace(_FLOW_CONFIG, key_width=296, with_times=True, flag_width=8)), 0.25),
     Case("ddr3", "`ddr3`, 2^16 keys of 64 bits", _system("ddr3", HashConfig(key_width=64, capacity=2**16)), 0.3),
 ]
 

@@ -108,6 +108,22 @@ def test_each_sum_saturates_and_is_flagged(bench):
         assert not check_snapshot(bench, reference).info.saturated
 
 
+def test_a_sum_stays_saturated_while_more_is_added(bench):
+    """A released record joins last, after the newer record and the new events have overflowed."""
+    reference = play(bench, (scattered(np.zeros(5000), CONFIG.key_width), np.full(5000, CONFIG.max_weight)))
+    with bench.driver.snapshot():
+        bench.until(lambda: bench.get("rig_sent") > 4000)
+    bench.finish()
+    assert check_snapshot(bench, reference).total == 2**16 - 1
+
+
+def test_many_small_passes_find_nothing_of_earlier_ones(bench):
+    """Each leaves most buckets untouched, and their epochs soon come round again."""
+    reference = play(bench, (scattered(np.zeros(3000), CONFIG.key_width), np.ones(3000), 40))
+    bench.finish()
+    check_snapshot(bench, reference)
+
+
 def test_a_full_table_holds_the_source_up_until_a_clear(bench):
     assert not bench.get("ev_pending") & FAULT
     reference, keys = play(bench, new_keys(CONFIG, 2500)), 0
@@ -288,8 +304,8 @@ def test_the_gateware_applies_the_least_count(lossy):
 
 
 def test_a_light_stream_costs_what_its_events_cost(lossy):
-    """A pass over every range, or over every place of the tile, would take thousands of clocks."""
+    """A pass over every range, or over every place of the tile, would take longer."""
     play(lossy, new_keys(FLOWS.config, 2), rate=0.2)
     lossy.finish()
     lossy.hold()
-    assert lossy.get("rig_waited") < 600 and lossy.driver.status().writes <= 4
+    assert lossy.get("rig_waited") <= 219 and lossy.driver.status().writes <= 4
