@@ -187,7 +187,7 @@ def test_it_is_no_default():
 
 def test_engines_keep_their_numbers_and_the_firmware_has_their_names():
     assert ENGINES[:8] == ("dsp48e2", "dsp48e1", "fabric", "cam", "stall", "bloom", "log", "mac")
-    assert sorted(ENGINES) == sorted([*QUEUE_KINDS, *BASELINES, "log", "other"])
+    assert sorted(ENGINES) == sorted([*QUEUE_KINDS, *BASELINES, "log", "other", "hash"])
     table = re.search(r"kinds\[\] = \{(.*?)\}", (DRIVER_DIRECTORY/"conflation.c").read_text(), re.S)[1]
     assert tuple(re.findall(r'"(\w+)"', table)) == ENGINES
 
