@@ -29,8 +29,9 @@ def add_core_options(parser: argparse.ArgumentParser, *, queues: Sequence[str] =
     kinds = "; ".join(f"{name} {describe(engine).help}" for name, engine in engines().items())
     group.add_argument("--engine", choices=list(engines()),
         help=f"How events reach the counters ({describe(default_engine()).name}): {kinds}.".replace("%", "%%"))
+    declared = engine_options()
     for name, option in any_engines_options().items():
-        owners = engine_options()[name]
+        owners = declared[name]
         if isinstance(option.values, tuple): # The chosen engine checks later that the value is one of its own.
             anyones = dict.fromkeys(value for each in owners.values() for value in each.values or ())
             option  = replace(option, values=tuple(queues if name == "queue" else anyones))

@@ -121,7 +121,7 @@ def _first_system(args: argparse.Namespace, config: Config, *, has_final_widths:
     return system_of(config)
 
 
-def _first_config(args: argparse.Namespace, given: dict[str, Any]) -> Config:
+def _first_config(given: dict[str, Any]) -> Config:
     """Wide keys with named fields get their width from those. It is added to `given`."""
     engine = describe(find_engine(given["engine"]) if "engine" in given else default_engine())
     if "key_fields" not in options_of(engine.config):
@@ -159,7 +159,7 @@ def open_job(args: argparse.Namespace, *, default_count: int = DEFAULT_COUNT) ->
     from litex_conflation.sim.streams.spool import temporary_spool
 
     given  = core_arguments(args)
-    config = _first_config(args, given)
+    config = _first_config(given)
     rate   = getattr(args, "rate", None)
     if rate is not None and not LEAST_RATE <= rate <= config.sink_events:
         advice = "; the log engine's --events-per-clock allows up to 4" if 1 < rate <= 4 else ""
