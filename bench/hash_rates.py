@@ -6,6 +6,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from bench.rows import Benchmark, Results, Row
 from bench.streams import Cutter, Keys
 from bench.sustain import PEAKS, Load
 from litex_conflation.engines.hash import HashConfig
-from litex_conflation.host import Snapshot, Status
+from litex_conflation.host import Snapshot
 from litex_conflation.sim.bench.tuning import build_tuned_bench
 from litex_conflation.sim.streams._wide import Reference
 from litex_conflation.sim.streams.replay import Replay
@@ -32,20 +33,26 @@ _SEED = 1 # Of the hash.
 class Case(NamedTuple):
     name:   str
     title:  str
-    system: System
+    config: HashConfig
+    memory: str
     rate:   float
-    only:   tuple[str, ...] = ("uniform",) # The streams to run, of `wide_streams.every`.
+    only:   tuple[str, ...] = () # Run only these of `wide_streams.every`.
+    events: int = 0              # The least in a run, if that is more than eight for each key.
 
-
-def _system(memory: str, config: HashConfig) -> System:
-    return System(config, memory, with_backpressure=False)
+    @property
+    def system(self) -> System:
+        return System(self.config, self.memory, with_backpressure=False)
 
 
 _FLOW_CONFIG = HashConfig(key_width=104, weight_width=16, capacity=2**18)
 
 CASES = [
-    Case("ddr4", "`ddr4`, 2^18 keys of 104 bits, 16-bit weights", _system("ddr4", _FLOW_CONFIG), 0.8),
-    Case("ddr3", "`ddr3`, 2^16 keys of 64 bits", _system("ddr3", HashConfig(key_width=64, capacity=2**16)), 0.3),
+    Case("ddr4", "`ddr4`, 2^18 keys of 104 bits, 16-bit weights", _FLOW_CONFIG, "ddr4", 0.8),
+    Case("ddr4-large", "the same, 2^22 keys", replace(_FLOW_CONFIG, capacity=2**22), "ddr4", 0.8,
+        only=("uniform",), events=2*10**8),
+    Case("ddr4-ipv6", "`ddr4`, 2^18 keys of 296 bits, 16-bit weights, times, 8 flags",
+        replace(_FLOW_CONFIG, key_width=296, with_times=True, flag_width=8), "ddr4", 0.25),
+    Case("ddr3", "`ddr3`, 2^16 keys of 64 bits", HashConfig(key_width=64, capacity=2**16), "ddr3", 0.3),
 ]
 
 
@@ -61,13 +68,6 @@ class WideLoad(Load):
     def _config(self) -> HashConfig:
         assert isinstance(self.system.config, HashConfig)
         return self.system.config
-
-    def run_until(self, events: int, *, peaks: int = 0) -> Status:
-        on_chip = self._config._plan(self.system.word_width).buffered_events
-        while not (status := self.driver.status()).dropped and (
-            status.events < max(events, peaks*(status.log_peak + on_chip))):
-            self.run(20_000)
-        return status
 
     def _check_snapshot(self, snapshot: Snapshot) -> None:
         self._reference.check(snapshot.read())
@@ -128,8 +128,7 @@ def group_by(streams: dict[str, Callable[[], Keys]], *, events: dict[str, int]) 
 # Rows and tables ----------------------------------------------------------------------------------
 
 def _streams(case: Case) -> dict[str, Callable[[], Keys]]:
-    assert isinstance(case.system.config, HashConfig)
-    return {name: wide_streams.every(case.system.config)[name] for name in case.only}
+    return {name: make for name, make in wide_streams.every(case.config).items() if name in case.only or not case.only}
 
 
 def _row_name(case: Case, stream: str) -> str:
@@ -140,7 +139,7 @@ def _rows() -> Iterator[Row]:
     for case in CASES:
         for name, stream in _streams(case).items():
             yield simulated_row(_row_name(case, name), sustain, case.system, stream, rate=case.rate,
-                least_events=8*vars(case.system.config)["capacity"])
+                least_events=max(8*case.config.capacity, case.events))
     new_keys = partial(wide_streams.random_keys, _FLOW_CONFIG, _FLOW_CONFIG.capacity, "sweep")
     yield simulated_row("hash/new-keys", learn, CASES[0].system, new_keys, events=_FLOW_CONFIG.capacity)
 
@@ -152,7 +151,7 @@ def _rows() -> Iterator[Row]:
 def _line(case: Case, results: Results) -> list[str]:
     runs  = {name: Run(**results[_row_name(case, name)]) for name in _streams(case)}
     worst = max(runs, key=lambda name: runs[name].peak)
-    return [case.title, f"**{case.rate:.2f}**", ", ".join(runs), f"{sum(run.events for run in runs.values()):,}",
+    return [case.title, f"**{case.rate:.2f}**", ", ".join(case.only) or "all", f"{sum(run.events for run in runs.values()):,}",
         f"{sum(run.dropped for run in runs.values()):,}", f"{runs[worst].peak:,}", f"{runs[worst].capacity:,}",
         f"{1000*max(run.longest_wait for run in runs.values())/case.system.event_freq:.1f} ms"]
 

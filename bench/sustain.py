@@ -38,7 +38,7 @@ class Load(Bench):
 
     def run_until(self, events: int, *, peaks: int = 0) -> Status:
         """Until the core has taken so many events, and `peaks` times what it has held, or has dropped one."""
-        on_chip = self.system.log_plan().buffered_events
+        on_chip = self.system._plan().buffered_events
         while not (status := self.driver.status()).dropped and (
             status.events < max(events, peaks*(status.log_peak + on_chip))):
             self.run(20_000)

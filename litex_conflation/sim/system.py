@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from litex.soc.integration.soc import LiteXSoC
 from litex.soc.interconnect import stream
@@ -92,7 +93,7 @@ class System(TrackerOptions, _CoreOnMemory):
         if config.region.bulk_bytes > room:
             raise UsageError(f"{self.memory} has room for a log of {room:,} bytes, not {config.region.bulk_bytes:,}")
 
-    def _plan(self) -> object:
+    def _plan(self) -> Any:
         config = self._suited(given=vars(self.config))
         return self._description.plan(config, word_width=self.word_width, cells=self.word_width//cell_width(config))
 

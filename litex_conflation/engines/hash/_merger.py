@@ -191,10 +191,19 @@ class Merger(LiteXModule):
         feed("live",    then=If(discards, NextState("NEXT")).Else(NextState("MERGE")))
         feed("spills",  then=NextState("MERGE"))
         fsm.act("MERGE",
-            If(~reader.busy & ~tile.busy & ~tile.draining & ~is_closing, NextState("RENEW")),
+            If(~reader.busy & ~tile.busy,
+                # Most passes spill a few keys. Those join the others in the tile, or they would have to wait for them
+                # to drain, and so would the next range.
+                If(~spills.is_empty & tile.has_room,
+                    NextState("RENEW"),
+                ).Elif(~tile.draining & ~is_closing,
+                    NextState("DRAIN"),
+                ),
+            ),
         )
-        fsm.act("RENEW",
+        fsm.act("DRAIN",
             tile.renew.eq(1),
+            tile.drain.eq(1),
             NextValue(self.kept_list, lists["live"]),
             If(spills.is_empty,
                 NextValue(is_closing, 1),
@@ -203,6 +212,11 @@ class Merger(LiteXModule):
                 spills.flush.eq(1),
                 NextState("SPILL"),
             ),
+        )
+        fsm.act("RENEW",
+            tile.renew.eq(1),
+            spills.flush.eq(1),
+            NextState("SPILL"),
         )
         fsm.act("SPILL",
             If(spills.flushed, NextState("TAKE_spills")),

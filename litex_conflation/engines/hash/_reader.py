@@ -11,7 +11,9 @@ from litex_conflation.engines.hash._checksum import Checksum
 from litex_conflation.engines.hash._lists import LINK_CLOCKS, Cursor
 from litex_conflation.engines.hash._plan import Plan
 from litex_conflation.engines.log.plan import width_of
-from litex_conflation.table.scheduler import channel_fifo
+
+# Synthesis can make a deeper FIFO of block RAM. Unless it is buffered, that uses up the register which follows it.
+_SURELY_LUT_RAM = 32
 
 
 class Reader(LiteXModule):
@@ -38,7 +40,7 @@ class Reader(LiteXModule):
         self.go      = Signal()
         self.stop    = Signal()
         self.read    = stream.Endpoint([("address", address_width)])
-        self.words   = channel_fifo([("data", plan.word_width)], depth)
+        self.words   = stream.SyncFIFO([("data", plan.word_width)], max(depth, 2), buffered=depth > _SURELY_LUT_RAM)
         self.reply   = self.words.sink
         self.free    = stream.Endpoint([("number", width_of(plan.pages))])
         self.corrupt = Signal()

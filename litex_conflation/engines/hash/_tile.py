@@ -84,7 +84,7 @@ class _Modifier(LiteXModule):
 
 
 class Tile(LiteXModule):
-    """A hash table on chip, for one pass. Its records lie in the order of their arrival, and an index finds them.
+    """A hash table on chip, for one range. Its records lie in the order of their arrival, and an index finds them.
 
         hash -> index: a bucket's fingerprints -> the way's place -> the whole key there -> its totals
 
@@ -95,8 +95,9 @@ class Tile(LiteXModule):
     spilled    Out: likewise, the records that have found no place.
     merged     Out: a pulse for each record that has joined another.
     busy       Out: some record is on its way through.
-    renew      In: a pulse ends the pass, while neither `busy` nor `draining`. The next has another hash and an empty
-               table, and may begin while this one's records leave on `kept`.
+    renew      In: a pulse ends the pass, while not `busy`. The next has another hash, and finds none of these keys.
+    has_room   Out: the next pass can keep a record even without `drain`.
+    drain      In, only with `renew` and while not `draining`: the records leave on `kept`, beside the next pass.
     kept       Out: as `spilled`. A few more come after `may_drain` has fallen.
     saturated  Out: a pulse with a kept record whose sum has overflowed.
     reseed     In: take the secret from `bit`, for as long as this is high.
@@ -109,6 +110,8 @@ class Tile(LiteXModule):
         self.awake     = Signal()
         self.busy      = Signal()
         self.renew     = Signal()
+        self.has_room  = Signal()
+        self.drain     = Signal()
         self.draining  = Signal()
         self.may_drain = Signal()
         self.saturated = Signal()
@@ -179,14 +182,14 @@ class Tile(LiteXModule):
         fingerprint = self._later(fingerprint, 2)
         old, new    = Record(layout, name="old"), Record(layout, name="new")
         taken, free, matches = (Signal(plan.ways) for _ in range(3))
-        has_room, inserts    = Signal(), Signal()
+        inserts              = Signal()
         prints = [slice(way*plan.fingerprint_width, (way + 1)*plan.fingerprint_width) for way in range(plan.ways)]
         self.comb += [
             old.raw_bits().eq(modifier.old),
             If(old.epoch == epoch, taken.eq(old.taken)),
             free.eq(Cat(1, taken) & ~taken), # The ways fill from the lowest.
             matches.eq(taken & Cat(old.prints[each] == fingerprint for each in prints)),
-            inserts.eq(valid & (matches == 0) & ~taken[-1] & has_room),
+            inserts.eq(valid & (matches == 0) & ~taken[-1] & self.has_room),
             # The free way gets the fingerprint in any case, so that only `taken` has to wait for the comparisons.
             [new.prints[each].eq(Mux(taken[way], old.prints[each], fingerprint)) for way, each in enumerate(prints)],
             If(~was_wiping,
@@ -197,7 +200,7 @@ class Tile(LiteXModule):
             modifier.modifies.eq(valid | was_wiping),
         ]
         # `_used` follows an insert by two clocks, and this by one more.
-        self.sync += has_room.eq(self._used < plan.tile_records - 2)
+        self.sync += self.has_room.eq(self._used < plan.tile_records - 2)
 
         chosen = self._later(Mux(matches != 0, matches, free))
         way    = Cat(Cat(chosen[n] for n in range(plan.ways) if n >> bit & 1) != 0
@@ -216,7 +219,7 @@ class Tile(LiteXModule):
             ram.write_address.eq(way),
             ram.write_data.eq(self._used),
         ]
-        self.sync += If(self.renew, self._used.eq(0)).Elif(is_new, self._used.eq(self._used + 1))
+        self.sync += If(self.drain, self._used.eq(0)).Elif(is_new, self._used.eq(self._used + 1))
         self._clocks += 3
         return self._later(Mux(self._later(is_new, 2), self._later(ram.write_data, 2), self._later(ram.data)))
 
@@ -289,7 +292,7 @@ class Tile(LiteXModule):
         ]
         self.sync += [
             If(reads, left.eq(left - 1), self._address.eq(self._address + 1)),
-            If(self.renew, left.eq(self._used), self._address.eq(0), self._bank.eq(~self._bank)),
+            If(self.drain, left.eq(self._used), self._address.eq(0), self._bank.eq(~self._bank)),
             [later.eq(earlier) for earlier, later in zip(valid, valid[1:], strict=False)],
             self.saturated.eq(valid[-2] & (Cat(getattr(stored, name)[-1] for name in sums) != 0)),
             If(valid[-2],

@@ -11,7 +11,6 @@ from migen import Array, Cat, If, Signal
 
 from litex_conflation.engines.hash._plan import Plan
 from litex_conflation.memory.port import MemoryPort
-from litex_conflation.table.scheduler import channel_fifo
 
 
 class Turns(LiteXModule):
@@ -27,7 +26,7 @@ class Turns(LiteXModule):
         replies: Sequence[stream.Endpoint]) -> None:
         (channel,), depth = port.channels, max(port.depth, 4*plan.chunk_words)
         layout         = [("address", port.address_width), ("data", plan.word_width)]
-        self.fifo      = fifo = channel_fifo(layout, depth)
+        self.fifo      = fifo = stream.SyncFIFO(layout, depth, buffered=True) # So `write` follows its block RAM.
         self.words     = fifo.sink
         self.has_room  = Signal()
         self.unwritten = Signal(max=depth + port.depth + 4)
