@@ -15,7 +15,21 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench import comparison, cpu, frames, hash_rates, links, log_rates, long, pictures, rates, reading, sizes, speed
+from bench import (
+    comparison,
+    cpu,
+    frames,
+    hash_rates,
+    links,
+    log_rates,
+    long,
+    pictures,
+    rates,
+    reading,
+    records,
+    sizes,
+    speed,
+)
 from bench.page import publish
 from bench.rows import Benchmark, Row
 from bench.store import Store, present_inputs, sources
@@ -29,7 +43,7 @@ def benchmarks(traces: Sequence[Path]) -> list[Benchmark]:
     """Rows start in this order. The longest come first, so that no core is left with one of them at the end."""
     return [long.benchmark(), sizes.benchmark(), frames.benchmark(), log_rates.benchmark(), hash_rates.benchmark(),
         rates.benchmark(traces), pictures.benchmark(), cpu.benchmark(), comparison.benchmark(), speed.benchmark(),
-        reading.benchmark(), links.benchmark()]
+        reading.benchmark(), records.benchmark(), links.benchmark()]
 
 
 def select(rows: Sequence[Row], names: Sequence[str]) -> list[Row]:

@@ -1,8 +1,9 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""What a tracker costs by Yosys, with either engine, a gate and frames."""
+"""What a tracker costs by Yosys, with each engine, a gate and frames."""
 
+import json
 import logging
 import re
 import subprocess
@@ -39,7 +40,13 @@ STANDALONE = {"memory": "onchip", "key_width": 10, "counter_width": 32}
 
 _LOG = {"engine": "log", "key_width": 20}
 _ARTY_CORES: dict[str, dict[str, Any]] = {"bare": {}, "example": EXAMPLE, "one-channel": EXAMPLE | {"channels": 1},
-    "log": _LOG, "gate": _LOG | {"with_gate": True}, "frames": _LOG | {"with_frames": True}}
+    "log": _LOG, "gate": _LOG | {"with_gate": True}, "frames": _LOG | {"with_frames": True},
+    "hash": {"engine": "hash", "key_width": 64, "capacity": 2**16}}
+
+_VCU118_FLAGS = {"vcu118": "--engine log",
+    "vcu118-hash": f"--engine hash --key-width 104 --weight-width 16 --capacity {2**22}"}
+
+_SMALL_HASH = {"engine": "hash", "key_width": 64, "capacity": 4096, "counter_width": 32, "axi_data_width": 128}
 
 
 class Design(NamedTuple):
@@ -77,9 +84,9 @@ def arty(**core: Any) -> Design:
         return _project(folder, "digilent_arty")
 
 
-def vcu118() -> Design:
+def vcu118(flags: str = "--engine log") -> Design:
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([sys.executable, ROOT/"targets"/"xilinx_vcu118.py", "--engine", "log", "--build",
+        subprocess.run([sys.executable, ROOT/"targets"/"xilinx_vcu118.py", *flags.split(), "--build",
             "--no-compile-gateware", "--output-dir", folder], check=True, capture_output=True)
         return _project(folder, "xilinx_vcu118")
 
@@ -111,6 +118,22 @@ def size_of(design: Design, *, least_depth: bool = False) -> Size:
 
 def _measure(make: Callable[[], Design], **flow: bool) -> dict[str, float]:
     return size_of(make(), **flow)._asdict()
+
+
+def ecp5_clock(make: Callable[[], Design]) -> float:
+    """The MHz that nextpnr reports for a standalone core, placed and routed by itself in the fastest ECP5."""
+    top, files, _ = make()
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            (Path(folder)/name).write_text(text)
+        for tool, *arguments in [
+            ("yosys", "-q", "-p", f"read_verilog {' '.join(files)}; synth_ecp5 -top {top} -json core.json"),
+            ("nextpnr-ecp5", "--85k", "--speed", "8", "--out-of-context", "--json", "core.json", "--freq", "100",
+                "--timing-allow-fail", "--report", "report.json"),
+        ]:
+            subprocess.run([tools.require(tool, f"yowasp-{tool}"), *arguments], cwd=folder, check=True,
+                capture_output=True)
+        return min(clock["achieved"] for clock in json.loads((Path(folder)/"report.json").read_text())["fmax"].values())
 
 
 def _verilog_of(make: Callable[[], Design]) -> str:
@@ -153,11 +176,16 @@ def _rows() -> Iterator[Row]:
     counted = ["toolchain/yosys.py", "toolchain/netlist.py", "toolchain/_cells.py", "sizing/_families.py"]
     inputs  = {"Yosys": _yosys_version(), "harness": fingerprints.of_call(size_of, _measure,
         fingerprints.of_files(*(PACKAGE/path for path in counted)))}
-    designs = {"vcu118": partial(vcu118), "standalone": partial(standalone, **STANDALONE)} | {
+    designs = {name: partial(vcu118, flags) for name, flags in _VCU118_FLAGS.items()} | {
+        "standalone": partial(standalone, **STANDALONE)} | {
         f"arty/{name}": partial(arty, **core) for name, core in _ARTY_CORES.items()}
     for name, make in designs.items():
-        yield Row(f"sizes/{name}", partial(_measure, make, least_depth=name == "vcu118"), inputs,
+        yield Row(f"sizes/{name}", partial(_measure, make, least_depth=name in _VCU118_FLAGS), inputs,
             design=partial(_verilog_of, make))
+
+    small_hash = partial(standalone, **_SMALL_HASH)
+    yield Row("sizes/ecp5-hash", partial(ecp5_clock, small_hash), inputs | {"harness": fingerprints.of_call(ecp5_clock)},
+        design=partial(_verilog_of, small_hash))
 
     attribution = fingerprints.of_files(PACKAGE/"sizing"/"_attribution.py", PACKAGE/"sizing"/"_measure.py")
     for family in FAMILIES:
@@ -189,6 +217,10 @@ def _tables(results: Results) -> dict[str, str]:
             line("Arty, 2^20 keys: added to the stock SoC", "arty/log", added_to="arty/bare"),
             line("VCU118, 2^24 keys: the whole target", "vcu118"),
         ]),
+        "hash sizes": table(header, [
+            line("Arty, 2^16 keys of 64 bits: the whole SoC", "arty/hash"),
+            line("VCU118, 2^22 keys of 104 bits, 16-bit weights: the whole target", "vcu118-hash"),
+        ]) + f"\n\nThe small core reaches **{results['sizes/ecp5-hash']:.0f} MHz**.",
         "timing sizes": table(header, [
             line("added by a gate", "arty/gate", added_to="arty/log"),
             line("added by frames, with their gate", "arty/frames", added_to="arty/log"),

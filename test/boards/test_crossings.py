@@ -54,7 +54,7 @@ def test_tracker_with_pcie(design):
     assert {("sys_clk", "pcie_clk"), ("pcie_clk", "sys_clk")} < crossings.pairs
 
 
-@each_design("arty", "arty-log")
+@each_design("arty", "arty-log", "arty-hash")
 def test_tracker_with_etherbone(design):
     crossings = Crossings(netlist_of(design), ["sys_clk", "eth_rx_clk", "eth_tx_clk"])
     # The PHY drives these pads from the clock that samples them.

@@ -39,6 +39,11 @@ def test_project():
     assert "--85k" in script and "--timing-allow-fail" not in script
 
 
+@pytest.mark.full
+def test_project_with_the_hash_engine():
+    assert "tracker_hash_seed" in csr_rows(project(ULX3S, "--engine", "hash", "--capacity", "4096"), "csr_register")
+
+
 @pytest.mark.parametrize("baud, warns", [(1200, True), (2400, False)])
 def test_a_serial_port_too_slow_for_uartbone_gets_a_warning(tmp_path, baud, warns):
     result = run_target(ULX3S, "--uart-baudrate", baud, "--key-width", 8, cwd=tmp_path)

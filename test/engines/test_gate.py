@@ -19,7 +19,8 @@ from test.helpers.bench import count, dense, open_bench
 from test.helpers.frames import SYSTEMS, VETO, read, start, stream
 
 
-@pytest.fixture(params=["conflation", "log", pytest.param("log_ddr4", marks=pytest.mark.full)])
+@pytest.fixture(params=["conflation", "log",
+    *(pytest.param(name, marks=pytest.mark.full) for name in ("log_ddr4", "hash"))])
 def bench(request):
     with open_bench(SYSTEMS[request.param]) as bench:
         bench.restart()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from litex_conflation.common import Config
+from litex_conflation.engines.hash import HashConfig
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import Histogram, TrackerDriver
 from litex_conflation.host.views.text import status_rows
@@ -17,10 +18,11 @@ from test.helpers.glitching import GlitchingSystem
 SYSTEMS = {
     "conflation": GlitchingSystem(Config(key_width=8, schedule="0-4-10"), "ideal"),
     "log":        GlitchingSystem(LogConfig(key_width=8, events_per_clock=2, sorters=2), "ideal", with_frames=True),
+    "hash":       GlitchingSystem(HashConfig(key_width=8, capacity=256), "ideal"),
 }
 
 
-@pytest.fixture(params=SYSTEMS)
+@pytest.fixture(params=["conflation", "log", pytest.param("hash", marks=pytest.mark.full)])
 def bench(request):
     with open_bench(SYSTEMS[request.param]) as bench:
         bench.restart(latency=10)

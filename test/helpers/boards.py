@@ -37,8 +37,10 @@ DESIGNS = {
                  "--schedule", "0-2", "--with-pcie"),
     "pcie":     (VCU118, "--with-pcie"),
     "pcie-log": (VCU118, "--with-pcie", "--engine", "log"),
+    "hash":     (VCU118, "--engine", "hash", "--key-width", "104", "--weight-width", "16", "--capacity", "262144"),
     "arty":     (ARTY,),
     "arty-log": (ARTY, "--engine", "log", "--with-jtagbone"),
+    "arty-hash": (ARTY, "--engine", "hash", "--variant", "a7-35"),
 }
 
 # The CPU, and the vendor's IP. LitePCIe's Verilog around its IP stands for that one.

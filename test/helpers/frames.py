@@ -8,6 +8,7 @@ import dataclasses
 import numpy as np
 
 from litex_conflation.common import Config
+from litex_conflation.engines.hash import HashConfig
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.sim.streams.replay import Replay
 from litex_conflation.sim.system import System
@@ -45,6 +46,7 @@ SYSTEMS = {
     "sdram":      FramedSystem(Config(key_width=11, weight_width=16, schedule="0-6-40"), "sdram", ring_size=2**15),
     "log_ddr4":   FramedSystem(LogConfig(key_width=11, events_per_clock=2), "ddr4", with_backpressure=False,
         ring_size=2**15),
+    "hash":       FramedSystem(HashConfig(key_width=11, weight_width=4, capacity=4096, log_size=2**16), "ideal"),
 }
 
 

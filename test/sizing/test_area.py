@@ -44,6 +44,7 @@ def test_the_parts_of_a_tracker_on_an_ice40(tmp_path, capsys):
 @pytest.mark.parametrize("arguments, part", [
     (["--family", "ecp5", "--channels", "1", "--schedule", "0-6"], "feeders"),
     (["--memory", "axi", "--engine", "log", "--key-width", "12", "--counter-width", "16"], "sorters, log and tile"),
+    (["--memory", "axi", "--engine", "hash", "--key-width", "40", "--capacity", "256"], "tile"),
     (["--family", "xcup", "--memory", "onchip", "--with-frames", "--no-backpressure"], "frames"),
 ])
 def test_other_families_memories_and_engines(tmp_path, arguments, part):
@@ -51,7 +52,7 @@ def test_other_families_memories_and_engines(tmp_path, arguments, part):
     parts   = figures["parts"]
     rest    = parts["growth of the bus and the crossbar"]
     assert parts[part]["lut"] > 0 and parts["page"]["lut"] > 100
-    assert parts["intake"]["ff"] >= (4 if "log" in arguments else 5)*64 # The log engine has no count of merges.
+    assert parts["intake"]["ff"] >= (4 if "--engine" in arguments else 5)*64 # Only a queue's merges are counted there.
     assert abs(rest["lut"]) < figures["lut"]/5 and abs(rest["ff"]) < figures["ff"]/10
 
 

@@ -38,6 +38,8 @@ FAULTS = {
     "spills are forgotten": ("_merger.py",
         'If(spills.flushed, NextState("TAKE_spills"))',
         'If(spills.flushed, NextValue(is_closing, 1), NextState("NEXT"))', CUTS),
+    "spills join a tile that is full": ("_merger.py",
+        "~spills.is_empty & tile.has_room", "~spills.is_empty", CUTS),
     "a page is read before its writes have landed": ("_merger.py",
         "(awaited == 0) | (query.head.items == 0)", "1", CUTS),
     "a held snapshot is merged": ("_merger.py",

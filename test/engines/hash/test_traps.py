@@ -309,3 +309,11 @@ def test_a_light_stream_costs_what_its_events_cost(lossy):
     lossy.finish()
     lossy.hold()
     assert lossy.get("rig_waited") <= 219 and lossy.driver.status().writes <= 4
+
+
+def test_a_few_spills_cost_no_wait_for_the_tile_to_drain(lossy):
+    """If each pass over spills waited for that, the snapshot would take 3,236 clocks."""
+    play(lossy, new_keys(FLOWS.config, FLOWS.config.capacity), rate=1)
+    lossy.finish()
+    lossy.hold()
+    assert lossy.get("rig_waited") <= 2890
