@@ -71,6 +71,17 @@ def test_a_measurement_of_a_preset_live_time(run):
     assert "switched off" in run("gate", "close")[0] and run("gate", "open")[0] == "tracker: the gate is open\n"
 
 
+def test_the_json_of_status_has_the_elapsed_times_beside_the_preset(run):
+    trickle(run.bench)
+    run("gate", "open", "--init", "--live-time", 1)
+    run("gate", "close")
+    run("snapshot", "--output", "h.json")
+    info, fields = Histogram.load("h.json").info, json.loads(run("status", "--json")[0])["tracker"]
+    assert 0 < info.live_clocks < fields["gate"]["live_clocks"] == 125_000_000
+    assert (fields["gate_real"], fields["gate_live"]) == (info.real_clocks, info.live_clocks)
+    assert fields["gate_discarded"] > 0
+
+
 def test_a_core_without_them_says_how_to_get_them(capsys, tmp_path):
     with started(PLAIN) as bench, commands(bench, capsys) as run:
         assert "--with-gate" in run("gate", status=2)[1]

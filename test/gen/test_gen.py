@@ -199,6 +199,20 @@ def test_a_name_that_is_also_a_signals(config, tmp_path, name):
     assert main(["gen", config(f"{TINY}name: {name}"), "--output-dir", "."]) == 0
     assert lint(tmp_path/f"{name}.v") == (0, "")
 
+
+def test_no_register_gets_its_first_value_in_its_declaration(config, tmp_path):
+    """Verilator 5.052 warns of that as PROCASSINIT, which the lint with 5.006 cannot show."""
+    assert main(["gen", config(TINY), "--output-dir", "."]) == 0
+    declarations = re.findall(r"\breg\b[^;\n]*;", (tmp_path/"conflation.v").read_text())
+    assert declarations and [line for line in declarations if "=" in line] == []
+
+
+def test_the_input_for_a_plls_lock_is_used(config, tmp_path):
+    settings = "memory: onchip\nkey_width: 2\nevent_clk_freq: 200e6\nwith_clock_locked: true\n"
+    assert main(["gen", config(settings), "--output-dir", "."]) == 0
+    text = (tmp_path/"conflation.v").read_text()
+    assert re.search(r"input +wire +s_axis_clk_locked\b", text) and "= s_axis_clk_locked;" in text
+
 # The manual ---------------------------------------------------------------------------------------
 
 @pytest.fixture(scope="module")
