@@ -151,8 +151,9 @@ def _rows() -> Iterator[Row]:
 def _line(case: Case, results: Results) -> list[str]:
     runs  = {name: Run(**results[_row_name(case, name)]) for name in _streams(case)}
     worst = max(runs, key=lambda name: runs[name].peak)
-    return [case.title, f"**{case.rate:.2f}**", ", ".join(case.only) or "all", f"{sum(run.events for run in runs.values()):,}",
-        f"{sum(run.dropped for run in runs.values()):,}", f"{runs[worst].peak:,}", f"{runs[worst].capacity:,}",
+    return [case.title, f"**{case.rate:.2f}**", ", ".join(case.only) or "all",
+        f"{sum(run.events for run in runs.values()):,}", f"{sum(run.dropped for run in runs.values()):,}",
+        f"{runs[worst].peak:,}", f"{runs[worst].capacity:,}",
         f"{1000*max(run.longest_wait for run in runs.values())/case.system.event_freq:.1f} ms"]
 
 

@@ -184,8 +184,8 @@ def _rows() -> Iterator[Row]:
             design=partial(_verilog_of, make))
 
     small_hash = partial(standalone, **_SMALL_HASH)
-    yield Row("sizes/ecp5-hash", partial(ecp5_clock, small_hash), inputs | {"harness": fingerprints.of_call(ecp5_clock)},
-        design=partial(_verilog_of, small_hash))
+    yield Row("sizes/ecp5-hash", partial(ecp5_clock, small_hash),
+        inputs | {"harness": fingerprints.of_call(ecp5_clock)}, design=partial(_verilog_of, small_hash))
 
     attribution = fingerprints.of_files(PACKAGE/"sizing"/"_attribution.py", PACKAGE/"sizing"/"_measure.py")
     for family in FAMILIES:

@@ -145,7 +145,8 @@ class Store(LiteXModule):
     def _add_counts(self, plan: Plan, is_paused: Signal) -> None:
         """Every event holds the room of a record until it has been merged, so no pass can ever lack a page."""
         taken, read, load = Signal(), Signal(), Signal(len(self.entries) + 1)
-        is_crowded, spare = Signal(), Signal.like(self.entries)
+        is_crowded        = Signal()
+        thrice_spare      = Signal(len(self.entries) + 2) # Within a comparison, Verilog would cut the product short.
         unpacked, merged  = self.reader.source.valid & self.reader.source.was_entry, self.tile.merged
         self.sync += [
             taken.eq(self.sink.valid & self.sink.ready & self.sink.live),
@@ -169,8 +170,8 @@ class Store(LiteXModule):
             self.merger.is_pressed.eq((load > plan.most_items//2) | is_crowded),
             # A scan takes the memory's time from the merging. It waits while the entries take three quarters of the
             # room that the records leave.
-            spare.eq(Mux(load < plan.most_items, plan.most_items - load, 0)),
-            is_paused.eq((self.entries > 3*spare) & (self.entries > plan.buffered_events)),
+            thrice_spare.eq(Mux(load < plan.most_items, 3*(plan.most_items - load), 0)),
+            is_paused.eq((self.entries > thrice_spare) & (self.entries > plan.buffered_events)),
             self.is_full.eq(~self.has_room & (self.entries <= plan.buffered_events) & ~self.zeroing),
         ]
 

@@ -317,3 +317,18 @@ def test_a_few_spills_cost_no_wait_for_the_tile_to_drain(lossy):
     lossy.finish()
     lossy.hold()
     assert lossy.get("rig_waited") <= 2890
+
+
+def test_a_scan_gives_way_only_when_the_log_is_filling_up(lossy):
+    """The backlog grows slowly through every level."""
+    play(lossy, new_keys(FLOWS.config, 500), rate=0.2)
+    lossy.finish()
+    lossy.hold()
+    keys = scattered(np.arange(400_000) % FLOWS.config.capacity, FLOWS.config.key_width)
+    play(lossy, (keys, np.ones(len(keys))), rate=0.95)
+    lossy.set("scan_min", 2**40) # No record passes, so each scan reads them all.
+    while not lossy.fields("status")["scan_yields"]:
+        assert not lossy.get("rig_done")
+        lossy.command(Command.SCAN)
+    status = lossy.driver.status()
+    assert status.log_fill > 0.7*(status.log_capacity - status.table_fill)
