@@ -66,6 +66,24 @@ FRAME_TRAILER = {"position": 1, "run": 1, "interval": 1, "serial": 1, "start": 2
 # Readers see the ring through a window of `PAGE_STRIDE` words, which follows the page's planes.
 RING_WINDOW = PAGE_PLANES*PAGE_STRIDE
 
+# The packets of the stream port. docs/registers.md describes them. Their numbers have the lowest byte first, and these
+# tables give the bytes of each field.
+_PACKET_BYTES   = 1024
+_PACKET_MAGIC   = int.from_bytes(b"CNF1", "little")
+_PACKET_HEADER  = {"magic": 4, "kind": 2, "planes": 2, "tag": 4, "boot_id": 4, "run": 4, "serial": 4, "start": 8}
+_PACKET_WORDS   = 58
+_PACKET_TRAILER = {"steps": _PACKET_WORDS, "ending": 2, "check": 4}
+_PACKET_KINDS   = ("counts", "records", "ring")
+_MORE_FOLLOWS   = 1 # The values of `ending`. Neither is 0, so a reader can tell when a DMA has written a packet's end.
+_TRAIN_ENDS     = 2
+_GROUP          = 16 # The items of which a word has one byte each.
+
+# A request for a train, as a datagram. `send` is as the register `stream_send`, and `tracker` is the page's address.
+_REQUEST_MAGIC  = int.from_bytes(b"CNR1", "little")
+_REQUEST        = {"magic": 4, "check": 4, "tracker": 4, "send": 4, "first": 4, "last": 4, "min": 8, "tag": 4,
+    "packets": 4, "period": 4}
+_LONGEST_PERIOD = 2**20 - 1 # System clocks from one datagram to the next.
+
 # What can close the gate. Each has a register, `preset_<name>`.
 PRESETS = ("real", "live", "events")
 
@@ -191,6 +209,14 @@ FIELDS: dict[str, tuple[Field, ...]] = {
     "frame_status": (
         Field("running", 0, 1, "Frames are being cut. It falls once the last one is in the ring."),
         Field("full",    1, 1, "A frame is waiting for room in the ring."),
+    ),
+    "stream_send": (
+        Field("ring",  0,  1, "Send from the ring of frames, and not from the held snapshot."),
+        Field("token", 4, 28, "That of the snapshot's `owner`, or for the ring that of `frame_reader`."),
+    ),
+    "stream_status": (
+        Field("busy",    0, 1, "A train of packets is being sent, or is about to be."),
+        Field("refused", 1, 1, "The last write to `stream_send` had the wrong token, or no snapshot was held."),
     ),
 }
 

@@ -64,6 +64,7 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
                        or on chip if the table is, or if the SoC has no `sdram`.
     ring_size          Its bytes, a power of two. By default the least that holds any frame, and in DRAM 1 MiB or more.
     with_statistics    False saves the logic of the registers `merged`, `stalls`, `reads` and `writes`, which read 0.
+    with_stream        Add the stream port `soc.<name>.source`. `add_etherbone` sends its packets too.
     config             Fields of the engine's `Config`, such as `LogConfig`, and any other `TrackerOptions`. Those that
                        are left out are chosen to suit the memory, the clocks and the device.
     """
@@ -137,6 +138,8 @@ def add_tracker(soc: LiteXSoC, *, name: str = "tracker", memory: str | Callable[
     soc.comb += tracker.page_address.eq(soc.bus.regions[page].origin)
     for constant in key_fields_constant(name, chosen).items():
         soc.add_constant(*constant)
+    if options.with_stream and hasattr(soc, "_serve_stream"): # `add_etherbone` has come first.
+        soc._serve_stream(name)
     if soc.irq.enabled:
         soc.irq.add(name, use_loc_if_exists=True)
     if isinstance(soc.platform, SimPlatform):

@@ -4,7 +4,6 @@
 
 """A small board with a fast link: counters in the Arty A7's DDR3 at 100 MHz, read over Ethernet."""
 
-import ipaddress
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -18,11 +17,9 @@ from litex_boards.targets.digilent_arty import _CRG
 
 from litex_conflation.boards._crossings import add_jtag_constraints
 from litex_conflation.boards.arty import Platform
-from litex_conflation.boards.target import add_counting, check_pll
+from litex_conflation.boards.target import _add_ethernet, add_counting, check_pll
 from litex_conflation.cli.main import guarded
 from litex_conflation.cli.target import TargetParser
-from litex_conflation.common import UsageError
-from litex_conflation.links import add_etherbone
 from litex_conflation.toolchain.bitstream import Vivado
 
 CORE          = {"key_width": 20}
@@ -47,7 +44,9 @@ class BaseSoC(SoCCore):
         SoCCore.__init__(self, platform, sys_clk_freq, **{"ident": "litex_conflation on Arty A7", **kwargs})
         add_jtag_constraints(self, JTAG_CLK_FREQ)
         if with_etherbone:
-            self._add_etherbone(eth_ip)
+            phy = LiteEthPHYMII(platform.request("eth_clocks"), platform.request("eth"))
+            for clk, clk_freq in _add_ethernet(self, phy, eth_ip):
+                platform.add_period_constraint(clk, 1e9/clk_freq)
         self.leds = LedChaser(pads=platform.request_all("user_led"), sys_clk_freq=sys_clk_freq)
 
         # Memory.
@@ -63,19 +62,6 @@ class BaseSoC(SoCCore):
         # Tracker, source and firmware.
         config: dict[str, Any] = ({} if (core or {}).get("engine") == "hash" else CORE) | dict(core or {})
         add_counting(self, memory="litedram", **config)
-
-    def _add_etherbone(self, eth_ip: str) -> None:
-        try:
-            ipaddress.IPv4Address(eth_ip)
-        except ValueError:
-            raise UsageError(f"--eth-ip must be an IPv4 address such as {ETH_IP}, not {eth_ip!r}") from None
-        platform    = self.platform
-        self.ethphy = phy = LiteEthPHYMII(platform.request("eth_clocks"), platform.request("eth"))
-        add_etherbone(self, phy, ip_address=eth_ip, with_timing_constraints=False) # Those would be false paths.
-        clocks = [(phy.crg.cd_eth_rx.clk, phy.rx_clk_freq), (phy.crg.cd_eth_tx.clk, phy.tx_clk_freq)]
-        for clk, clk_freq in clocks:
-            platform.add_period_constraint(clk, 1e9/clk_freq)
-        platform.add_crossing_constraints((self.crg.cd_sys.clk, self.sys_clk_freq), *clocks)
 
 # Build --------------------------------------------------------------------------------------------
 

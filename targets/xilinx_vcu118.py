@@ -4,9 +4,12 @@
 
 """The paper's board: 2^24 counters in the VCU118's DDR4 or RLDRAM 3, for events at 375 MHz."""
 
+import contextlib
+import io
 import sys
 from collections.abc import Mapping
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from litedram.modules import EDY4016A
@@ -20,13 +23,14 @@ from migen import ClockDomain, ResetSignal, Signal
 
 from litex_conflation.boards._crossings import add_jtag_constraints
 from litex_conflation.boards.rld3 import RLDRAM3Controller
-from litex_conflation.boards.target import add_counting, check_pll
+from litex_conflation.boards.target import _add_ethernet, add_counting, check_pll
 from litex_conflation.boards.vcu118 import Platform
 from litex_conflation.cli.main import guarded
 from litex_conflation.cli.options import frequency, whole_number
 from litex_conflation.cli.target import TargetParser
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.engines.reset import RegisteredReset
+from litex_conflation.links import add_pcie_stream
 from litex_conflation.memory.rldram3 import RLDRAM3Memory
 from litex_conflation.toolchain.bitstream import Vivado
 
@@ -39,6 +43,8 @@ RLDRAM3_PART     = "MT44K32M36RB-093E"
 JTAG_CLK_FREQ    = 20e6
 PCIE_CLK_FREQ    = 250e6 # The user clock that LitePCIe asks of the IP.
 BAR0_MIB         = 1     # The least that it asks for.
+QSFP_CLK_FREQ    = 156.25e6
+ETH_IP           = "192.168.1.50"
 
 # Clocks -------------------------------------------------------------------------------------------
 
@@ -82,7 +88,8 @@ class BaseSoC(SoCCore):
     def __init__(self, *, memory: str = "ddr4", core: Mapping[str, Any] | None = None,
         sys_clk_freq: float = SYS_CLK_FREQ, event_clk_freq: float = EVENT_CLK_FREQ,
         rldram3_clk_freq: float = RLDRAM3_CLK_FREQ, rldram3_part: str = RLDRAM3_PART,
-        rldram3_ref_period: int | None = None, with_pcie: bool = False, **kwargs: Any) -> None:
+        rldram3_ref_period: int | None = None, with_pcie: bool = False, with_etherbone: bool = False,
+        eth_ip: str = ETH_IP, **kwargs: Any) -> None:
         if memory not in MEMORIES:
             raise UsageError(f"the VCU118's memory must be {' or '.join(MEMORIES)}, not {memory!r}")
         platform = Platform()
@@ -98,8 +105,11 @@ class BaseSoC(SoCCore):
         # CPU, console and host links.
         SoCCore.__init__(self, platform, sys_clk_freq, **{"ident": "litex_conflation on VCU118", **kwargs})
         add_jtag_constraints(self, JTAG_CLK_FREQ)
+        with_dma = with_pcie and bool((core or {}).get("with_stream"))
         if with_pcie:
-            self._add_pcie()
+            self._add_pcie(with_dma=with_dma)
+        if with_etherbone:
+            self._add_etherbone(eth_ip)
         self.leds = LedChaser(pads=platform.request_all("user_led"), sys_clk_freq=sys_clk_freq)
 
         # Memory.
@@ -130,9 +140,25 @@ class BaseSoC(SoCCore):
         config = ({} if (core or {}).get("engine") == "hash" else PAPER) | dict(core or {})
         add_counting(self, memory=table, clock_domain="event", event_clk_freq=event_clk_freq, **config)
         self.comb += self.tracker.clock_locked.eq(self.event_crg.pll.locked)
+        if with_dma:
+            add_pcie_stream(self)
 
-    def _add_pcie(self) -> None:
-        """Gen 3 on four lanes. The host reads and writes the bus through BAR0; there is no DMA and no interrupt."""
+    def _add_etherbone(self, eth_ip: str) -> None:
+        """1000BASE-X on the first lane of QSFP1. LiteEth 2024.12 has no PHY for the board's RJ45 port."""
+        from liteeth.phy.usp_gty_1000basex import USP_GTY_1000BASEX
+        pads = self.platform.request("qsfp_lane")
+        try:
+            with contextlib.redirect_stdout(io.StringIO()): # It prints its PLL's settings.
+                phy = USP_GTY_1000BASEX(SimpleNamespace(p=pads.clk_p, n=pads.clk_n), pads, self.sys_clk_freq,
+                    refclk_freq=QSFP_CLK_FREQ)
+        except ImportError:
+            raise ToolError("--with-etherbone needs LiteICLink; install liteiclink with pip") from None
+        self.comb += [pads.rst_n.eq(1), pads.low_power.eq(0)]
+        self.platform.add_period_constraint(pads.clk_p, 1e9/QSFP_CLK_FREQ)
+        _add_ethernet(self, phy, eth_ip)
+
+    def _add_pcie(self, *, with_dma: bool) -> None:
+        """Gen 3 on four lanes. The host reads and writes the bus through BAR0."""
         try:
             from litepcie.phy.usppciephy import USPPCIEPHY
         except ImportError:
@@ -148,7 +174,7 @@ class BaseSoC(SoCCore):
             "pcie_blk_locn":   "X1Y2",
             "select_quad":     "GTY_Quad_227",
         })
-        self.add_pcie(phy=phy, with_msi=False)
+        self.add_pcie(phy=phy, ndmas=int(with_dma), with_msi=with_dma)
         self.platform.add_crossing_constraints((self.crg.cd_sys.clk, self.sys_clk_freq),
             (phy.cd_pcie.clk, PCIE_CLK_FREQ))
 
@@ -165,10 +191,12 @@ def main() -> None:
     add("--rldram3-part",     metavar="PART", default=RLDRAM3_PART, help="The memory's name in the controller IP.")
     add("--rldram3-ref-period", type=whole_number, metavar="PS",
         help="The reference clock's period in the controller IP, if it refuses the one that is worked out.")
-    add("--with-pcie",        action="store_true", help="Add PCIe, for `litex_server --pcie`.")
+    add("--with-pcie",        action="store_true", help="Add PCIe, and with --with-stream its DMA.")
+    add("--with-etherbone",   action="store_true", help="Add gigabit Ethernet on QSFP1, for the host's --udp.")
+    add("--eth-ip",           metavar="ADDRESS", default=ETH_IP, help="The board's IPv4 address.")
     parser.set_defaults(jtagbone_chain=2) # Vivado's debug hub, which comes with the controller IP, takes chain 1.
-    parser.run(BaseSoC, flow=Vivado(),
-        options=("memory", "event_clk_freq", "rldram3_clk_freq", "rldram3_part", "rldram3_ref_period", "with_pcie"))
+    parser.run(BaseSoC, flow=Vivado(), options=("memory", "event_clk_freq", "rldram3_clk_freq", "rldram3_part",
+        "rldram3_ref_period", "with_pcie", "with_etherbone", "eth_ip"))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""The VCU118 of litex-boards, with its RLDRAM 3 and PCIe pins, and with constraints for its clock crossings."""
+"""The VCU118 of litex-boards, with its RLDRAM 3, PCIe and QSFP pins, and constraints for its clock crossings."""
 
 from litex.build.generic_platform import IOStandard, Misc, Pins, Subsignal
 from litex_boards.platforms import xilinx_vcu118
@@ -53,9 +53,23 @@ _PCIE_IO = [
     ),
 ]
 
+# The first lane of the cage QSFP1, in GTY quad 231, and that quad's clock of 156.25 MHz.
+_QSFP_IO = [
+    ("qsfp_lane", 0,
+        Subsignal("clk_p",     Pins("W9")),
+        Subsignal("clk_n",     Pins("W8")),
+        Subsignal("rxp",       Pins("Y2")),
+        Subsignal("rxn",       Pins("Y1")),
+        Subsignal("txp",       Pins("V7")),
+        Subsignal("txn",       Pins("V6")),
+        Subsignal("rst_n",     Pins("BA22"), IOStandard("LVCMOS18")),
+        Subsignal("low_power", Pins("AN21"), IOStandard("LVCMOS18")),
+    ),
+]
+
 
 class Platform(BoundedCrossings, xilinx_vcu118.Platform):
     def __init__(self, toolchain: str = "vivado") -> None:
         super().__init__(toolchain=toolchain)
         self.name = "xilinx_vcu118" # LiteX would name the build after this module.
-        self.add_extension(_RLDRAM3_IO + _PCIE_IO)
+        self.add_extension(_RLDRAM3_IO + _PCIE_IO + _QSFP_IO)

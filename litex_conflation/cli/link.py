@@ -20,8 +20,8 @@ from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from litex_conflation.host import CSRMap, RemoteBus, TrackerDriver
-    from litex_conflation.host.links.udp import UDPBus
+    from litex_conflation.host import CSRMap, TrackerDriver
+    from litex_conflation.host.driver.connection import _Link
 
 
 def seconds(text: str) -> float:
@@ -54,6 +54,9 @@ def add_link_command(commands: Any, name: str, run: Any, text: str) -> argparse.
     add("--timeout", default=10.0, type=seconds, metavar="SEC", help="How long to wait for one reply (10).")
     add("--burst",   type=whole_number, metavar="WORDS",
         help="The most words to read at once (by default, chosen for the link).")
+    add("--pace",     type=float, metavar="MBIT", help="With --udp: the most Mbit/s that a stream port sends (all).")
+    add("--mmap",     metavar="FILE",             help="Map the bus, from PCIe's resource file or a UIO device.")
+    add("--litepcie", metavar="DEVICE",           help="Use LitePCIe's kernel driver and its DMA: /dev/litepcie0.")
     return parser
 
 
@@ -87,16 +90,22 @@ def csr_csv(args: argparse.Namespace) -> str:
     return args.csr_csv
 
 
-def open_link(args: argparse.Namespace, csr_map: CSRMap) -> RemoteBus | UDPBus:
+def open_link(args: argparse.Namespace, csr_map: CSRMap) -> _Link:
     from litex_conflation.host.driver import open_bus
-    return open_bus(csr_map, host=args.host, port=args.port, timeout=args.timeout, burst=args.burst, udp=args.udp)
+    return open_bus(csr_map, timeout=args.timeout, **_link_options(args))
+
+
+def _link_options(args: argparse.Namespace) -> dict[str, Any]:
+    """A user's script may have made `args` without the later ones."""
+    return {name: getattr(args, name) for name in ("host", "port", "burst", "udp", "pace", "mmap", "litepcie")
+        if hasattr(args, name)}
 
 
 @contextlib.contextmanager
 def open_tracker(args: argparse.Namespace) -> Iterator[TrackerDriver]:
     from litex_conflation.host import connect
-    with connect(host=args.host, port=args.port, csr_csv=csr_csv(args), name=args.name,
-        link_timeout=args.timeout, burst=args.burst, notify=notify, udp=args.udp) as tracker:
+    with connect(csr_csv=csr_csv(args), name=args.name, link_timeout=args.timeout, notify=notify,
+        **_link_options(args)) as tracker:
         yield tracker
 
 

@@ -181,12 +181,14 @@ def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | Non
             def is_enough() -> bool:
                 return interrupted() or stop or count is not None and totals.whole >= count
 
-            for frame in (frames := tracker.frames).read(until=is_enough):
-                file = log.save(frame)
+            for batch in (frames := tracker.frames).batches(until=is_enough):
+                file, *_ = log.save_all(batch)
                 if frames._is_inherited and not totals.frames and not log._is_carrying_on:
-                    link.notify(f"another recorder was reading these frames, and may have saved {file.name} too; "
-                        "if its folder has that file, count it only once")
-                totals.add(frame)
+                    link.notify(f"another recorder was reading these frames, and may have saved {file.name} too"
+                        + ", and some after it"*tracker.config.has_stream
+                        + "; count a file that its folder has too only once")
+                for frame in batch:
+                    totals.add(frame)
                 note(f"{totals.frames:,} frames, {totals.late:,} late")
             return interrupted()
     finally:

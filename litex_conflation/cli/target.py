@@ -7,6 +7,7 @@ import argparse
 import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from litex.build.parser import LiteXArgumentParser
@@ -16,6 +17,7 @@ from litex_conflation.cli.core_options import add_core_options, add_tracker_opti
 from litex_conflation.cli.options import frequency
 from litex_conflation.common import UsageError, check_range
 from litex_conflation.firmware import FirmwareBuilder
+from litex_conflation.links._pcie import write_pcie_driver
 from litex_conflation.toolchain.bitstream import Flow
 
 _SLOWEST_UARTBONE = 2400 # In baud. The bridge gives a command only 100 ms.
@@ -58,6 +60,8 @@ class TargetParser(LiteXArgumentParser):
                 flow.require_programmer(builder)
             if args.build:
                 flow.write_project(builder, **self.toolchain_argdict)
+                if hasattr(soc, "pcie_dma0"):
+                    write_pcie_driver(soc, Path(builder.output_dir)/"driver")
         if compiling:
             flow.compile(builder)
         if args.load:

@@ -114,6 +114,7 @@ class TrackerOptions:
         if_off="Start counting only after an INIT command.")
     with_statistics: bool = option(True, "Count `merged`, `stalls`, `reads` and `writes`.",
         if_off="Save the logic of the registers merged, stalls, reads and writes, which then read 0.")
+    with_stream: bool = option(False, "Add a stream port, on which snapshots and frames can leave as packets.")
 
     def __post_init__(self) -> None:
         if self.ring_size is not None and not self.with_frames:

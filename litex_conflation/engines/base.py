@@ -71,6 +71,10 @@ class TableEngine(Engine):
         self._add_reports()
         self._add_jobs(fenced, may_cut)
 
+    def _widen_scan(self, is_wide: Signal) -> tuple[Signal, list[Signal]] | None:
+        """For the stream port, which takes several counts in a clock. See `Snapshot._widen`."""
+        return self.table.scanner._widen(is_wide) if isinstance(self.table, Table) else None
+
     def _add_reports(self) -> None:
         report = self.event_side.report
         counts = [self.counts[name].eq(getattr(report, name)) for name in COUNTS]

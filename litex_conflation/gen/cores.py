@@ -117,6 +117,9 @@ class StandaloneTracker(_TopLevel):
         self._port("irq", tracker.registers.ev.irq, output=True, note="High while an enabled interrupt is pending.")
         self._port("trigger", tracker.trigger, note="Takes a snapshot; hold it until `triggered`. Tie to 0 if unused.")
         self._port("triggered", tracker.triggered, output=True, note="High in the clock that obeys `trigger`.")
+        if settings.with_stream:
+            self._stream("m_axis_t", tracker.source, ("data", "last"), output=True,
+                note="AXI4-Stream of packets, 64 beats each. If unused, tie `m_axis_tready` to 1.")
         if settings.with_clock_locked:
             self._port("s_axis_clk_locked", tracker.clock_locked,
                 note="From any clock: `s_axis_clk` is sound. A fall sets `clock_lost`, and INIT recovers.")

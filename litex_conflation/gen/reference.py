@@ -68,7 +68,8 @@ def register_reference(registers: Registers) -> str:
             | {"PAGE_ENTRIES": registers.page_entries.value.value})
     ring    = [_ring_reference()] if hasattr(registers, "ring_head") else []
     records = [fill_template("records.md")] if hasattr(registers, "record") else []
-    return "\n".join([reference, *ring, *records])
+    packets = [fill_template("packets.md")] if hasattr(registers, "stream_send") else []
+    return "\n".join([reference, *ring, *records, *packets])
 
 
 def _ring_reference() -> str:
@@ -79,9 +80,10 @@ def _ring_reference() -> str:
 
 
 def manual_page() -> str:
-    """The text of docs/registers.md. The map is that of a tracker with a gate, frames and the hash engine."""
+    """The text of docs/registers.md. The map is that of a tracker with every option, and the hash engine."""
     config    = HashConfig(key_width=8, counter_width=8) # Its page holds as many entries as any.
-    registers = Registers(config, with_backpressure=True, event_clk_freq=100e6, with_gate=True, ring_words=2**18)
+    registers = Registers(config, with_backpressure=True, event_clk_freq=100e6, with_gate=True, ring_words=2**18,
+        with_stream=True)
     return fill_template("manual.md", reference=register_reference(registers).rstrip())
 
 

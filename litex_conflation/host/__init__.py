@@ -21,10 +21,10 @@ from litex_conflation.host.driver.gate import Gate, GateStatus
 from litex_conflation.host.driver.snapshot import Snapshot, save_pages
 from litex_conflation.host.driver.status import CoreConfig, Status
 from litex_conflation.host.errors import BuildMismatchError, BusyError, CoreError, LinkError
-from litex_conflation.host.links.bus import Bus, RemoteBus
+from litex_conflation.host.links.bus import Bus, PacketBus, RemoteBus
 
 __all__ = [
     "Axis", "BuildMismatchError", "Bus", "BusyError", "CSRMap", "CoreConfig", "CoreError", "FrameLog", "FrameStatus",
-    "Frames", "Gate", "GateStatus", "Histogram", "LinkError", "RemoteBus", "Snapshot", "SnapshotInfo", "Status",
-    "TrackerDriver", "WideHistogram", "check_output", "connect", "load_names", "save_pages",
+    "Frames", "Gate", "GateStatus", "Histogram", "LinkError", "PacketBus", "RemoteBus", "Snapshot", "SnapshotInfo",
+    "Status", "TrackerDriver", "WideHistogram", "check_output", "connect", "load_names", "save_pages",
 ]

@@ -4,5 +4,6 @@
 """The gateware at the board's end of a host's link. The host's end is in `host.links`."""
 
 from litex_conflation.links._etherbone import add_etherbone
+from litex_conflation.links._pcie import add_pcie_stream
 
-__all__ = ["add_etherbone"]
+__all__ = ["add_etherbone", "add_pcie_stream"]

@@ -3,6 +3,7 @@
 
 """LiteEth's Etherbone, set up for a host that reads in long bursts and whose writes must happen exactly once."""
 
+from functools import partial
 from typing import Any
 
 from liteeth.common import etherbone_packet_header
@@ -15,6 +16,8 @@ from migen import If, Signal
 
 from litex_conflation.common import UsageError
 from litex_conflation.links._screen import Screen
+from litex_conflation.links._trains import TrainServer, mend_packet_fifo
+from litex_conflation.tracker import Tracker
 
 _BUFFER_DEPTH = 256 # The most that LiteEth allows: a return address, and the 255 words of the longest burst.
 
@@ -64,6 +67,8 @@ class _OrderedWriter(LiteXModule):
 def add_etherbone(soc: LiteXSoC, phy: LiteXModule, **options: Any) -> None:
     """Add Etherbone on `phy`, for the host's `--udp`. `options` are those of LiteX's `add_etherbone`.
 
+    A tracker with a stream port also sends its packets this way, whether it is added before or after.
+
     With an MII PHY, leave `data_width` at 8. That PHY marks a frame's first byte as a last one, which puts a
     32-bit stack out of step with the preamble, so that it never receives anything.
     """
@@ -77,10 +82,27 @@ def add_etherbone(soc: LiteXSoC, phy: LiteXModule, **options: Any) -> None:
     _add_screen(soc.etherbone.packet.rx)
     _mend_crc_check(soc.ethcore_etherbone.mac.core)
 
-    # If the last word of a packet has to wait, the PacketFIFO of LiteX 2024.12 stores its header once for every clock
-    # of that wait, and later packets get the wrong headers. A burst that the network repeats is enough to cause it.
+    # A burst that the network repeats is enough to fill these, and later packets would get the wrong headers.
     for fifo in (soc.etherbone.record.receiver.fifo, soc.etherbone.record.sender.fifo):
-        fifo.comb += If(~fifo.payload_fifo.sink.ready, fifo.param_fifo.sink.valid.eq(0))
+        mend_packet_fifo(fifo)
+
+    soc._serve_stream = partial(_serve_stream, soc) # For `add_tracker`.
+    for name, part in list(vars(soc).items()):
+        if isinstance(part, Tracker) and part.options.with_stream:
+            _serve_stream(soc, name)
+
+
+def _serve_stream(soc: LiteXSoC, name: str) -> None:
+    crossbar = soc.ethcore_etherbone.udp.crossbar
+    width    = max(crossbar.dw, 32)
+    server   = TrainServer(getattr(soc, name), soc.etherbone.packet.rx.screen.source, width=width,
+        clk_freq=soc.sys_clk_freq)
+    # This port only sends, so its number is any that is free. The stack may run in the PHY's clock.
+    number   = next(number for number in range(2**16) if number not in crossbar.users)
+    port     = crossbar.get_port(number, dw=width, cd="etherbone" if hasattr(soc, "cd_etherbone") else "sys")
+    soc.submodules += server
+    soc.comb       += [server.source.connect(port.sink), port.source.ready.eq(1)]
+    soc.add_constant(f"{name}_udp_stream", 1)
 
 
 def _add_screen(receiver: LiteXModule) -> None:

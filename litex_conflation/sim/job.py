@@ -97,8 +97,7 @@ def _run_whole(job: Job, driver: TrackerDriver, idle: Callable[[], contextlib.Ab
 
     with step("Reading the histogram"), driver.snapshot() as snapshot:
         report = _rates(job, driver, snapshot.events)
-        with idle():
-            report["keys"] = _save_checked(job, snapshot, job.output)
+        report |= _read(job, driver, snapshot, job.output, idle)
         return report | {"saturated": snapshot.info.saturated, "snapshots": snapshots}
 
 
@@ -140,10 +139,26 @@ def _replay_with_snapshots(job: Job, driver: TrackerDriver, replay: Replay, *,
             if number < len(wanted): # Ask for the next one now, so that it can be taken as soon as this is released.
                 replay.snapshot_at(wanted[number])
             path = job.snapshot_path(number)
-            _save_checked(job, snapshot, path)
-            snapshots.append({"events": snapshot.events, "file": str(path), "wait_cycles": waited})
+            snapshots.append({"events": snapshot.events, "file": str(path), "wait_cycles": waited,
+                "read_cycles": _read(job, driver, snapshot, path)["read_cycles"]})
     replay.wait(progress=progress)
     return snapshots
+
+
+def _read(job: Job, driver: TrackerDriver, snapshot: Snapshot, path: Path | None,
+    idle: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext) -> Report:
+    """The snapshot's `keys`, and its `read_cycles`: the system clocks from when it was held until it had been read."""
+    def since_held() -> float:
+        clocks = driver.status().clocks - snapshot.info.end_clock - waited
+        return clocks*job.system.clocks["sys"]/job.system.event_freq
+
+    waited = Replay(driver).waited
+    before = since_held()
+    start  = getattr(driver.bus, "cycles", None) # A bench counts them, and `idle` slows its event clock down.
+    with idle():
+        keys = _save_checked(job, snapshot, path)
+    cycles = since_held() if start is None else before + getattr(driver.bus, "cycles", 0) - start
+    return {"keys": keys, "read_cycles": round(cycles)}
 
 
 def _save_checked(job: Job, snapshot: Snapshot, path: Path | None) -> int:

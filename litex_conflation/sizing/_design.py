@@ -62,6 +62,8 @@ class MeasuredSoC(SoCMini):
         sink = add_tracker(self, memory=memories.get(self.memory, "litedram"), **options)
         inputs = [getattr(self.tracker, name) for name in ("gate", "marker") if hasattr(self.tracker, name)]
         self.ports += [*sink.flatten(), *inputs, self.tracker.ev.irq]
+        if self.tracker.options.with_stream:
+            self.ports += self.tracker.source.flatten()
 
     def _rldram3(self, config: Config) -> MemoryPort:
         ui = user_interface()
@@ -83,4 +85,6 @@ class MeasuredSoC(SoCMini):
         parts["page"] = [tracker.page]
         if hasattr(tracker, "framer"):
             parts["frames"] = [tracker.framer, self.tracker_ring]
+        if tracker.options.with_stream:
+            parts["stream port"] = [tracker._sender]
         return parts | {"memory back end": [self.tracker_memory]}

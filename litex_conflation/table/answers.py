@@ -68,6 +68,14 @@ class Answers(LiteXModule):
                 choice.eq(self.channel*port.cells + self.cell if len(schedulers) > 1 else self.cell),
                 self.count.eq(Array(counts)[choice]),
             )
+            self._counts, self._choice = counts, choice
+
+    def _neighbours(self, lanes: int) -> list[Signal]:
+        """As `count`, but all of the `lanes` aligned cells around the chosen one."""
+        counts = [Signal(len(self.count), reset_less=True) for _ in range(lanes)]
+        piece  = self._choice >> lanes.bit_length() - 1
+        self.sync += If(~self.hold, [count.eq(Array(self._counts[n::lanes])[piece]) for n, count in enumerate(counts)])
+        return counts
 
     def _add_hits(self, hits: Signal, depth: int, *, write: Signal, newest: Pointer) -> None:
         """Add the queue of `hits` for one more channel. All the channels' hits are read at once, so each has a RAM."""

@@ -49,16 +49,20 @@ class Arbiter(LiteXModule):
 
         is_scans_turn = self._add_spare_turns(port) if updates_first else self._add_regular_turns(port)
         scan_is_safe  = 1 if port.atomic else ~self.writing
+        self._scans   = [source.valid.eq(scan_is_safe), source.address.eq(scans.address),
+            scans.ready.eq(source.ready & scan_is_safe)]
         self.comb += [
             source.deltas.eq(updates.deltas),
             If(scans.valid & (is_scans_turn | (~self.waiting & scan_is_safe)),
-                source.valid.eq(scan_is_safe),
-                source.address.eq(scans.address),
-                scans.ready.eq(source.ready & scan_is_safe),
+                self._scans,
             ).Else(
                 updates.connect(source, omit={"deltas"}),
             ),
         ]
+
+    def _prefer_scans(self, when: Signal) -> None:
+        """For as long as `when` is high, a scan's read goes before any update."""
+        self.comb += If(when & self.scans.valid, self._scans, self.source.mask.eq(0), self.updates.ready.eq(0))
 
     def _add_regular_turns(self, port: MemoryPort) -> Signal:
         """Returns whether it is the scan's turn."""

@@ -73,6 +73,7 @@ class Table(LiteXModule):
         schedulers  = [RMWScheduler(config, port, group, self._epoch, lane_width=lane_width) for group in groups]
         arbiters    = [Arbiter(config, port, lane_width=lane_width, updates_first=updates_first) for _ in port.channels]
         self.submodules += schedulers + arbiters
+        self._arbiters   = arbiters
         # If the adders' results go straight to the port, `Init` lets the blanked adders supply its zeros. A result
         # includes the epoch's `serial`, which is zero two clocks after `zero`, and then has to pass the adders.
         self.zeroer  = Init(port, blank_after=2 + Adder.LATENCY if writes_directly(port) else None)

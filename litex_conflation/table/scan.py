@@ -16,6 +16,8 @@ from litex_conflation.table.answers import Answers
 from litex_conflation.table.scheduler import RMWScheduler
 from litex_conflation.table.sweep import Sweep
 
+_MOST_LANES = 4 # Counts in one entry of a widened scan.
+
 
 class Snapshot(LiteXModule):
     """Scans the held snapshot: finds each key from `first` to `last` whose count is at least `minimum`.
@@ -105,3 +107,23 @@ class Snapshot(LiteXModule):
             sweep.stop.eq(self.stop),
             self.busy.eq(sweep.busy | (stripes != 0) | (found != 0)),
         ]
+        self._lanes = min(port.cells, _MOST_LANES)
+        self._turn  = complete, served, left, lowest, finished
+
+    def _widen(self, is_wide: Signal) -> tuple[Signal, list[Signal]] | None:
+        """While `is_wide`, an entry stands for all the hits among a few aligned keys. The limits must be aligned too.
+
+        Returns a bit for each of those keys that is a hit, and their counts. None if a word has only one count.
+        """
+        if (lanes := self._lanes) == 1:
+            return None
+        complete, served, left, lowest, finished = self._turn
+        piece = lowest >> lanes.bit_length() - 1
+        taken = Cat(piece == n//lanes for n in range(len(left))) # The keys of this entry.
+        hits  = Array(left[n:n + lanes] for n in range(0, len(left), lanes))[piece]
+        self.comb += If(is_wide, finished.eq(complete & (self.stop | ((left & ~taken) == 0))))
+        self.sync += If(is_wide & complete & ~finished, served.eq(served | taken))
+        for _ in range(self.answers.latency):
+            hits, earlier = Signal(lanes, name="hits"), hits
+            self.sync += If(~self.answers.hold, hits.eq(earlier))
+        return hits, self.answers._neighbours(lanes)

@@ -19,6 +19,7 @@ from litex_conflation.memory.port import MemoryPort
 from litex_conflation.memory.ring import RingStore
 from litex_conflation.protocol import PAGE_BYTES, PRESETS, RING_WINDOW
 from litex_conflation.tracker._record_page import page_for
+from litex_conflation.tracker._stream.sender import Sender
 from litex_conflation.tracker.control import Control
 from litex_conflation.tracker.frames import Framer, ring_words
 from litex_conflation.tracker.registers import Registers
@@ -34,6 +35,7 @@ class Tracker(LiteXModule):
                depends on registers only. Without, it is always high.
     bus        Wishbone slave for the page, the buffer from which a snapshot is read. It is `PAGE_BYTES` long, and
                must be mapped uncached. Drive `page_address` with its bus address, so that drivers can find it.
+    source     Out, `sys`, only `with_stream`: a stream of packets, in 128 bits of `data`. It may be left unconnected.
     ev         The interrupt.
     trigger    In, `sys`: take a snapshot as soon as one can be. Hold it until `triggered` pulses.
     clock_locked  In, any clock: `clock_domain`'s clock is sound, as a PLL's `locked` says. If it falls, the flags
@@ -70,7 +72,12 @@ class Tracker(LiteXModule):
         self.registers = Registers(config, event_clk_freq=event_clk_freq, engine_identity=self.engine.identity,
             log_gauge=self.engine.log_gauge, ring_words=ring.words if ring else 0, **self.options.tracker_arguments)
         self.page: Any = page_for(config, with_frames=ring is not None)
-        self.control   = Control(config, registers=self.registers, engine=self.engine, page=self.page,
+        scanned        = self.engine
+        if self.options.with_stream:
+            self._sender  = Sender(config, registers=self.registers, engine=self.engine, store=ring)
+            self.source   = self._sender.source
+            scanned, ring = self._sender.engine, self._sender.store
+        self.control   = Control(config, registers=self.registers, engine=scanned, page=self.page,
             auto_init=auto_init, timing=timing)
 
         self.sink         = self.engine.sink

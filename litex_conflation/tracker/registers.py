@@ -138,6 +138,8 @@ class Registers(LiteXModule):
             self._status("gate_discarded", "Gate: the events since INIT that found it closed.", 64)
         if config._record:
             self._add_records(config._record)
+        if options.with_stream:
+            self._add_stream()
 
         # Constants, for C and for csr.csv.
         constants = {"build_id": build}
@@ -163,6 +165,16 @@ class Registers(LiteXModule):
         self._status("snapshot_keys", "Hash engine: the records of the held snapshot.")
         self._status("page_last",     "Hash engine: the position of the page's last record. Scan on from the next.")
         self._storage("hash_seed",    "Hash engine: a secret, which keys the hash from the next INIT on.", 64)
+
+    def _add_stream(self) -> None:
+        self._storage("stream_first",   "Stream: the first key or position to send. Its lowest 4 bits count as 0.", 32)
+        self._storage("stream_last",    "Stream: the last one. Its lowest 4 bits count as 1.", 32, reset=2**32 - 1)
+        self._storage("stream_min",     "Stream: the lowest count to send, as in `scan_min`.", 64)
+        self._storage("stream_tag",     "Stream: any number, which the packets repeat.", 32)
+        self._storage("stream_packets", "Stream: the most packets to send; 0 for no limit.", 16)
+        self.stream_send = CSRStorage(name="stream_send", fields=_csr_fields("stream_send"),
+            description = "Stream: a write starts a train of packets, and ends any earlier one.")
+        self._fields("stream_status", "Stream: its state.")
 
     def _add_gate(self) -> None:
         self._status("snapshot_real", "Gate: the snapshot's clocks in which it was switched on and not expired.", 64)

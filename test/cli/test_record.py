@@ -46,7 +46,7 @@ def trickle(bench, events=20_000, idle=99):
 
 def on_save(monkeypatch, number, action):
     """Do something once `record` has saved that many frames."""
-    save, calls = FrameLog.save, []
+    save, calls = FrameLog.save_all, []
 
     def counting(log, frame):
         calls.append(file := save(log, frame))
@@ -54,7 +54,7 @@ def on_save(monkeypatch, number, action):
             action()
         return file
 
-    monkeypatch.setattr(FrameLog, "save", counting)
+    monkeypatch.setattr(FrameLog, "save_all", counting)
 
 # gate ---------------------------------------------------------------------------------------------
 

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import IO, Any, NoReturn
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from litex_conflation.common._key_fields import KeyField, parse_key_fields
 from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
 from litex_conflation.formats._packages import require
 from litex_conflation.formats.snapshots import _wide_keys as wide
-from litex_conflation.formats.snapshots._wide_files import COLUMNS, save_records
+from litex_conflation.formats.snapshots._wide_files import COLUMNS, save_records, write_records_npz
 from litex_conflation.formats.snapshots.histogram import Histogram, _check_ends
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.text.source import FilePath
@@ -89,6 +89,9 @@ class WideHistogram(Histogram):
     def save(self, path: FilePath) -> None:
         """Write .csv, .json or .npz, by the suffix. The file is replaced atomically, and synced."""
         save_records(path, self.keys, self.columns, self.info, key_width=self.key_width)
+
+    def _write_npz(self, file: IO[bytes]) -> None:
+        write_records_npz(file, self.keys, self.columns, self.info)
 
     @property
     def key_width(self) -> int:

@@ -18,6 +18,7 @@ import numpy as np
 from litex_conflation.common import UsageError
 from litex_conflation.common._key_fields import parse_key_fields
 from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
+from litex_conflation.formats._npz import write_npz
 from litex_conflation.formats.output import check_output, replacing
 from litex_conflation.formats.snapshots import _wide_keys as wide
 from litex_conflation.formats.snapshots.info import SnapshotInfo
@@ -48,8 +49,11 @@ def save_records(path: FilePath, keys: np.ndarray, columns: Columns, info: Snaps
         elif suffix == ".json":
             _write_json(file, keys, columns, info, key_width=key_width)
         else:
-            arrays: dict[str, Any] = {ARRAYS[name]: each for name, each in columns.items()}
-            np.savez_compressed(file, keys=keys, **wide_header(info) | arrays)
+            write_records_npz(file, keys, columns, info)
+
+
+def write_records_npz(file: IO[bytes], keys: np.ndarray, columns: Columns, info: SnapshotInfo | None) -> None:
+    write_npz(file, {"keys": keys, **wide_header(info), **{ARRAYS[name]: each for name, each in columns.items()}})
 
 
 def wide_header(info: SnapshotInfo | None) -> dict[str, Any]:

@@ -6,12 +6,14 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from litex_conflation.common import ConflationError, UsageError
+from litex_conflation.formats._batches import write_new_files
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.log_folder import RUNS_SEARCHED, LogFile, LogFolder, make_folder
@@ -45,27 +47,37 @@ class FrameLog:
         self._path   = make_folder(folder, _SUFFIX)
         self._notify = notify or logging.getLogger("litex_conflation").warning
         self._runs: dict[tuple, tuple[int, int]] = {} # For a run of a core: the folder's run, and its last event.
-        self._is_carrying_on = False # The folder had the frame before the latest one, or that one itself.
+        self._is_carrying_on = False # The folder had the first of the latest frames, or the one before it.
 
     def save(self, frame: Histogram) -> Path:
         """The file is on the disk when this returns. Only a run's first frame needs a look at the other files."""
-        if (info := frame.info) is None:
-            raise UsageError("this histogram is no frame: it has no info")
-        folder = LogFolder(self._path, name=info.name, kind="frame", notify=self._notify)
-        known  = self._runs.get(_run_of(info))
+        return self.save_all([frame])[0]
+
+    def save_all(self, frames: Iterable[Histogram]) -> list[Path]:
+        """As `save` for each in turn, but far faster, since on Linux they share one wait for the disk."""
+        runs = itertools.groupby(((frame, _info_of(frame)) for frame in frames), lambda pair: _run_of(pair[1]))
+        return [path for _, pairs in runs for path in self._save_run(list(pairs))]
+
+    def _save_run(self, frames: list[tuple[Histogram, SnapshotInfo]]) -> list[Path]:
+        first  = frames[0][1]
+        folder = LogFolder(self._path, name=first.name, kind="frame", notify=self._notify)
+        known  = self._runs.get(_run_of(first))
         with contextlib.nullcontext() if known else folder.locked():
-            run, end = known or self._find_run(folder, info)
-            file     = folder.file(run, info.interval, _SUFFIX)
-            self._is_carrying_on = file.path.exists() or folder.file(run, info.interval - 1, _SUFFIX).path.exists()
-            if end < info.start:
-                self._notify(f"the frames lack events {end:,} to {info.start - 1:,} of run {run}, "
-                    f"{info.start - end:,} in all: they were cleared without being saved here")
-            if not file.path.exists():
-                frame.save(file.path)
-            elif not ((old := _info(folder, file)) and (_run_of(old), old.events) == (_run_of(info), info.events)):
-                raise ConflationError(f"{file.path} is in the way, and is not this frame; move it elsewhere")
-        self._runs[_run_of(info)] = run, max(end, info.events)
-        return file.path
+            run, end = known or self._find_run(folder, first)
+            self._is_carrying_on = any(folder.file(run, first.interval - n, _SUFFIX).path.exists() for n in (0, 1))
+            files, writers = [folder.file(run, info.interval, _SUFFIX) for _, info in frames], {}
+            for file, (frame, info) in zip(files, frames, strict=True):
+                if end < info.start:
+                    self._notify(f"the frames lack events {end:,} to {info.start - 1:,} of run {run}, "
+                        f"{info.start - end:,} in all: they were cleared without being saved here")
+                end = max(end, info.events)
+                if not file.path.exists():
+                    writers[file.path.name] = frame._write_npz
+                elif not ((old := _info(folder, file)) and (_run_of(old), old.events) == (_run_of(info), info.events)):
+                    raise ConflationError(f"{file.path} is in the way, and is not this frame; move it elsewhere")
+            write_new_files(self._path, writers)
+        self._runs[_run_of(first)] = run, end
+        return [file.path for file in files]
 
     def _find_run(self, folder: LogFolder, info: SnapshotInfo) -> tuple[int, int]:
         newest = folder.newest_files(_SUFFIX)
@@ -77,6 +89,12 @@ class FrameLog:
             cause = "the core has been reset or initialised since" if _info(folder, last) else "cannot read"
             self._notify(f"{cause} {last.path}; the folder goes on as run {run}")
         return run, info.start
+
+
+def _info_of(frame: Histogram) -> SnapshotInfo:
+    if frame.info is None:
+        raise UsageError("this histogram is no frame: it has no info")
+    return frame.info
 
 
 def _run_of(info: SnapshotInfo) -> tuple:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.binned import Binned
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.load import read_saved
-from litex_conflation.formats.snapshots.save import Page, save_histogram
+from litex_conflation.formats.snapshots.save import Page, _write_npz, save_histogram
 from litex_conflation.formats.snapshots.uhi import CallableCounts, KeyAxis
 from litex_conflation.formats.text.source import FilePath
 
@@ -62,6 +62,9 @@ class Histogram:
     def save(self, path: FilePath) -> None:
         """Write .csv, .json or .npz, by the suffix. The file is replaced atomically, and synced."""
         save_histogram(path, self)
+
+    def _write_npz(self, file: IO[bytes]) -> None:
+        _write_npz(file, self)
 
     @property
     def counts(self) -> CallableCounts:

@@ -11,6 +11,7 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
+from litex_conflation.formats._npz import write_npz
 from litex_conflation.formats.output import check_output, replacing
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.text.source import FilePath
@@ -42,10 +43,14 @@ def save_histogram(path: FilePath, histogram: Saveable) -> None:
         elif suffix == ".json":
             write_json(file, histogram)
         else:
-            header = header_fields(histogram.info)
-            if "axes" in header: # numpy could only store a list of objects as a pickle.
-                header["axes"] = json.dumps(header["axes"])
-            np.savez_compressed(file, keys=histogram.keys, counts=np.asarray(histogram.counts), **header)
+            _write_npz(file, histogram)
+
+
+def _write_npz(file: IO[bytes], histogram: Saveable) -> None:
+    header = header_fields(histogram.info)
+    if "axes" in header: # numpy could only store a list of objects as a pickle.
+        header["axes"] = json.dumps(header["axes"])
+    write_npz(file, {"keys": histogram.keys, "counts": np.asarray(histogram.counts), **header})
 
 
 def write_csv(file: IO[bytes], pages: Iterable[Page]) -> None:
@@ -77,6 +82,7 @@ def header_fields(info: SnapshotInfo | None) -> dict[str, Any]:
     """The fields of a saved snapshot, apart from its keys and counts."""
     header: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     if info:
-        header |= dataclasses.asdict(info) | {"time": info.time.isoformat()}
-        header  = {name: value for name, value in header.items() if name not in _unknown_fields(info)}
+        header |= vars(info) | {"time": info.time.isoformat(), "axes": tuple(map(dataclasses.asdict, info.axes))}
+        for name in _unknown_fields(info):
+            del header[name]
     return header

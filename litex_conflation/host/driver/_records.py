@@ -18,6 +18,7 @@ from litex_conflation.common._records import TIME_WIDTH, RecordFormat
 from litex_conflation.formats.snapshots import _wide_keys as wide
 from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.host.driver._trains import has_trains
 from litex_conflation.host.driver.registers import Core, Poll
 from litex_conflation.host.driver.snapshot import Snapshot, check_selection
 from litex_conflation.host.errors import CoreError, LinkError
@@ -75,7 +76,8 @@ class WideSnapshot(Snapshot):
         """`progress` is told how many of how many records the core has been through."""
         first, last, min_count = check_selection(self.info.key_width, first, last, min_count)
         self.info = dataclasses.replace(self.info, first=first, last=last, min_count=min_count)
-        parts     = list(self._parts(lambda: min_count, progress))
+        parts     = list(self._sent_records(min_count, progress) if has_trains(self._core) else
+            self._parts(lambda: min_count, progress))
         histogram = histogram_of(self._core, parts, self.info)
         records   = sum(len(keys) for keys, _ in parts)
         if (first, last) != (0, 2**self.info.key_width - 1):
@@ -100,6 +102,15 @@ class WideSnapshot(Snapshot):
             best.sort(key=lambda item: (-item[1], item[0]))
             del best[count:]
         return best
+
+    def _sent_records(self, min_count: int, progress: Callable[[int, int], None] | None) -> Iterator[Part]:
+        """A record has at least one event, so one of all zeros is one that `min_count` has left out."""
+        for part in self._sent_parts(0, self._keys - 1, min_count if min_count > 1 else 0,
+            item_bytes=4*self._record.words):
+            words = part.items.view("<u4").reshape(-1, self._record.words)
+            if progress:
+                progress(min(part.end, self._keys), self._keys)
+            yield unpack_records(words[words.any(axis=1)], self._record)
 
     def _parts(self, min_count: Callable[[], int], progress: Callable[[int, int], None] | None) -> Iterator[Part]:
         position = 0

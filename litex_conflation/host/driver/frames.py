@@ -12,13 +12,18 @@ from typing import NamedTuple
 
 from litex_conflation import protocol
 from litex_conflation.common import SERIAL_WIDTH, UsageError, check_range
+from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.host.driver._records import adds_up, histogram_of
+from litex_conflation.host.driver._trains import has_trains
 from litex_conflation.host.driver.registers import ATTEMPTS, Core, new_token, next_pause
 from litex_conflation.host.driver.ring import GarbledError, RawFrame, RingReader
 from litex_conflation.host.errors import BusyError, CoreError, LinkError
 from litex_conflation.protocol import FrameMode, State
+
+_BATCH_FRAMES = 512
+_BATCH_WORDS  = 2**19 # A batch ends with the frame that passes this.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -139,6 +144,17 @@ class Frames:
         The frames are stopped once a preset has closed the gate, or `until` is true. `until` is called between
         frames, and while waiting for one. A reader that starts later takes over, and this one gets a `BusyError`.
         """
+        for frame, in self._read(until, most=1):
+            yield frame
+
+    def batches(self, *, until: Callable[[], object] = lambda: False) -> Iterator[list[Histogram]]:
+        """As `read`, but through a stream port, up to 512 frames that wait come together, for `FrameLog.save_all`.
+
+        They leave the ring when the next list is asked for.
+        """
+        return self._read(until, most=_BATCH_FRAMES if has_trains(self._core) else 1)
+
+    def _read(self, until: Callable[[], object], *, most: int) -> Iterator[list[Histogram]]:
         core = self._core
         had_reader = self._look().reader != 0
         core.store(frame_reader=(token := new_token()))
@@ -152,18 +168,18 @@ class Frames:
                 self.stop()
                 is_stopping, waited = True, 0.0
             if position != look.head:
-                reader = reader or RingReader(core, position=position, head=look.head, careful=failures > 0)
-                try:
-                    frame = reader.next_frame()
-                except GarbledError:
-                    failures += 1
-                else:
-                    yield self._histogram(frame, look)
-                    position, failures, waited = frame.end, 0, 0.0
+                reader = reader or RingReader(core, position=position, head=look.head, careful=failures > 0,
+                    token=token)
+                frames, is_garbled = _next_frames(reader, head=look.head, most=most)
+                if frames:
+                    yield self._histograms(frames, look)
+                    position, failures, waited = frames[-1].end, 0, 0.0
                     core.write("ring_free", freed := position)
-                    # Stop at once after a take-over, so that no more than one frame can go to both readers.
-                    if position != look.head and core.read_checked("frame_reader")["frame_reader"] == token:
-                        continue
+                if is_garbled:
+                    failures += 1
+                # Stop at once after a take-over, so that no more than one batch can go to both readers.
+                elif position != look.head and core.read_checked("frame_reader")["frame_reader"] == token:
+                    continue
             else:
                 if is_stopping and core.timeout is not None and waited >= core.timeout:
                     raise CoreError(f"gave up after {core.timeout:g} s of waiting for the last frame")
@@ -235,12 +251,21 @@ class Frames:
             clocks  = values["clocks"],
             time    = datetime.now(timezone.utc))
 
-    def _histogram(self, frame: RawFrame, look: _Look) -> Histogram:
+    def _histograms(self, frames: list[RawFrame], look: _Look) -> list[Histogram]:
+        """If a binner's settings were in force for one frame, they were for the later ones too."""
+        histograms: list[Histogram] = []
+        for frame in frames:
+            earlier = histograms[-1].info if histograms else None
+            histograms.append(self._histogram(frame, look, earlier.axes if earlier else ()))
+        return histograms
+
+    def _histogram(self, frame: RawFrame, look: _Look, axes: tuple[Axis, ...]) -> Histogram:
         config, fields = self._core.config, frame.fields
         # After an init the core's clock no longer says how long ago the frame ended.
         age  = max(look.clocks - fields["end_clock"], 0)/config.event_clk_freq if fields["run"] == look.run else 0
-        info = self._core.describe(**fields, boot_id=look.boot_id, time=look.time - timedelta(seconds=min(age, 1e9)))
-        info = self._with_axes(info)
+        info = self._core.describe(**fields, boot_id=look.boot_id, time=look.time - timedelta(seconds=min(age, 1e9)),
+            axes=axes)
+        info = info if axes else self._with_axes(info)
 
         histogram: Histogram
         if config._record:
@@ -252,6 +277,18 @@ class Frames:
         if not is_whole:
             histogram.info = dataclasses.replace(info, memory_error=True)
         return histogram
+
+
+def _next_frames(reader: RingReader, *, head: int, most: int) -> tuple[list[RawFrame], bool]:
+    """The next few frames, and whether the words after them are no frame."""
+    frames: list[RawFrame] = []
+    start                  = reader.position
+    try:
+        while reader.position != head and len(frames) < most and _distance(start, reader.position) < _BATCH_WORDS:
+            frames.append(reader.next_frame())
+    except GarbledError:
+        return frames, True
+    return frames, False
 
 
 def _distance(start: int, end: int) -> int:

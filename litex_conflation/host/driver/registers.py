@@ -137,7 +137,8 @@ class Core:
             event_clk_freq = found["event_clk_freq"],
             has_cpu        = "config_cpu_type_none" not in self.csr_map.constants,
             has_gate       = bool(config["gate"]),
-            has_frames     = bool(config["frames"]))
+            has_frames     = bool(config["frames"]),
+            has_stream     = f"{self.name}_stream_send" in self.csr_map.registers)
         if version["major"] == protocol._VERSION_OF_RECORDS:
             self._identify_records()
 

@@ -1,14 +1,14 @@
 # This file is part of litex_conflation.
 # SPDX-License-Identifier: BSD-2-Clause
 
-"""A held snapshot, and its read-out. Each scan fills the core's page, a buffer of keys and counts, with one part."""
+"""A held snapshot, and its read-out: through the stream port, or else one scan at a time through the core's page."""
 
 from __future__ import annotations
 
 import dataclasses
 import operator
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,8 @@ from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.save import Page, write_csv
 from litex_conflation.formats.text.source import FilePath
+from litex_conflation.host.driver._packets import Part
+from litex_conflation.host.driver._trains import Trains, has_trains
 from litex_conflation.host.driver.registers import ATTEMPTS, Core, Poll
 from litex_conflation.host.errors import BusyError, CoreError, LinkError
 from litex_conflation.host.links.udp import UDPBus
@@ -63,9 +65,17 @@ class Snapshot:
             boot_id      = poll.boot_id,
             **poll.times if poll.snapshot_end_clock else {})
 
-    def read(self, *, first: int = 0, last: int | None = None, min_count: int = 1) -> Histogram:
-        """The counters from key `first` to key `last`, inclusive, that have reached `min_count`."""
-        pages = list(self.pages(first=first, last=last, min_count=min_count))
+    def read(self, *, first: int = 0, last: int | None = None, min_count: int = 1,
+        progress: Callable[[int, int], None] | None = None) -> Histogram:
+        """The counters from key `first` to key `last`, inclusive, that have reached `min_count`.
+
+        `progress` is told now and then how many of how many keys the core has been through.
+        """
+        pages = []
+        for page in self.pages(first=first, last=last, min_count=min_count):
+            pages.append(page)
+            if progress:
+                progress(int(page[0][-1]) + 1 - self.info.first, self.info.last + 1 - self.info.first)
         return Histogram.from_pages(pages, info=self.info)
 
     def pages(self, *, first: int = 0, last: int | None = None, min_count: int = 1) -> Iterator[Page]:
@@ -95,8 +105,36 @@ class Snapshot:
         return best
 
     def _pages(self, first: int, last: int, min_count: int) -> Iterator[Page]:
-        complete   = (first, last, min_count) == (0, 2**self.info.key_width - 1, 1)
-        total      = 0
+        complete, total = (first, last, min_count) == (0, 2**self.info.key_width - 1, 1), 0
+        for keys, counts in (self._sent if has_trains(self._core) else self._scanned)(first, last, min_count):
+            if len(keys):
+                total += int(counts.sum())
+                yield keys, counts
+        # Without weights the counts must add up to the events, which checks the memory and the link.
+        info = self.info
+        if complete and not (info.weight_width or info.saturated or info.memory_error or total == info.event_count):
+            raise CoreError(f"the counts add up to {total}, but the snapshot has {info.event_count} events; "
+                "the link or the memory has corrupted them")
+
+    def _sent(self, first: int, last: int, min_count: int) -> Iterator[Page]:
+        for part in self._sent_parts(first, last, min_count, item_bytes=8):
+            keys, counts = part.positions, part.items.view("<u8").ravel()
+            inside       = slice(keys.searchsorted(np.uint32(first)), keys.searchsorted(np.uint32(last), "right"))
+            keys, counts = keys[inside], counts[inside]
+            if not counts.all():
+                present      = np.flatnonzero(counts != 0)
+                keys, counts = keys.take(present), counts.take(present)
+            yield keys, counts
+
+    def _sent_parts(self, first: int, last: int, min_count: int, *, item_bytes: int) -> Iterator[Part]:
+        def check() -> None:
+            self._check(self._core.poll())
+
+        yield from Trains(self._core, token=self._token, check=check, min_count=min_count).parts(first, last,
+            item_bytes=item_bytes)
+        check()
+
+    def _scanned(self, first: int, last: int, min_count: int) -> Iterator[Page]:
         dense_page = None
         share      = float(min_count == 1 and self.info.event_count >= 2**self.info.key_width) # A first guess.
         while first <= last and min_count < 2**self.info.counter_width:
@@ -110,16 +148,9 @@ class Snapshot:
             if more:
                 end = int(keys[-1])
             share, first = len(keys)/(end + 1 - first), end + 1
-            if len(keys):
-                total += int(counts.sum())
-                yield keys, counts
+            yield keys, counts
         if dense_page:
             self._check(self._core.poll()) # A dense page's one poll may have read the flags before the scan's end.
-        # Without weights the counts must add up to the events, which checks the memory and the link.
-        info = self.info
-        if complete and not (info.weight_width or info.saturated or info.memory_error or total == info.event_count):
-            raise CoreError(f"the counts add up to {total}, but the snapshot has {info.event_count} events; "
-                "the link or the memory has corrupted them")
 
     def _page(self, scan: tuple[int, int, int]) -> Any:
         """Scan with these limits (first, last, min_count). Returns what `_decode` makes of the page."""

@@ -17,7 +17,7 @@ _LOST_CLOCK = ("the event clock has lost its lock, which is flagged like a memor
 class CoreConfig:
     """How the core was built. `version` is the register map's; `depth` is the queue's, in slots, or 0.
 
-    `has_cpu` is about the SoC around it. `capacity` and the fields after it are the hash engine's.
+    `has_cpu` is about the SoC around it. The fields from `capacity` to `key_fields` are the hash engine's.
     """
     version:        tuple[int, int]
     key_width:      int
@@ -34,6 +34,7 @@ class CoreConfig:
     has_times:      bool = False
     flag_width:     int  = 0
     key_fields:     str  = ""
+    has_stream:     bool = False
 
     @property
     def _record(self) -> RecordFormat | None:

@@ -135,7 +135,7 @@ class TrackerDriver:
 
     def _with_axes(self, info: SnapshotInfo) -> SnapshotInfo:
         """`info` with `axes`, as the binner's settings made them. It gets none if those changed after its start."""
-        return dataclasses.replace(info, axes=self._axis_reader.as_applied(self.axes, info))
+        return dataclasses.replace(info, axes=self._axis_reader.as_applied(self.axes, info)) if self.axes else info
 
     def _cuts_frames(self) -> bool:
         """Whether frames are running, by `frame_status`.

@@ -49,6 +49,16 @@ class Bus(Protocol):
         """Let time pass between two polls."""
 
 
+class PacketBus(Bus, Protocol):
+    """A `Bus` that also receives from a tracker's stream port. The driver then reads snapshots and frames that way."""
+
+    def packet_room(self, name: str) -> int:
+        """How many packets of the tracker `name` can wait to be received. 0 if they do not come here."""
+
+    def receive_packets(self, seconds: float) -> list[bytes]:
+        """The packets that have come. If there are none, wait about this long for one. They need not be sound."""
+
+
 class RemoteBus:
     """A `Bus` through litex_server, and a context manager that closes it.
 

@@ -8,8 +8,9 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
+from litex_conflation import protocol
 from litex_conflation.common import check_range
 from litex_conflation.host.errors import LinkError
 from litex_conflation.host.links._etherbone import EtherboneSocket
@@ -18,7 +19,7 @@ from litex_conflation.host.links.bus import MAX_BURST
 
 
 class UDPBus:
-    """A `Bus` to a board's Etherbone port, and a context manager that closes it. `open_bus` makes one.
+    """A `PacketBus` to a board's Etherbone port, and a context manager that closes it. `open_bus` makes one.
 
     A time-out raises `LinkError`, and so does every later access.
 
@@ -26,16 +27,21 @@ class UDPBus:
     burst    The most words to read in one datagram. More than the board's buffer holds would hang its Etherbone.
     writer   The address of the board's ordered writer. Through it, every write happens once and in order. Without
              one, a write is sent once, and the network may lose, repeat or delay it.
+    streams  The names of the trackers whose packets the board can send.
+    period   The least number of its system clocks from one of those to the next.
 
     `round_trips` and `words_read` count what reading has cost so far. A request that is sent again counts again.
     """
-    def __init__(self, *, host: str, port: int, timeout: float | None, burst: int, writer: int | None) -> None:
+    def __init__(self, *, host: str, port: int, timeout: float | None, burst: int, writer: int | None,
+        streams: Collection[str] = (), period: int = 0) -> None:
         check_range("port", port, 1, 65535)
         check_range("the words of a burst", burst, 1, MAX_BURST)
         self.words_read = 0
         self._board     = f"Etherbone at {host}:{port}"
         self._timeout   = math.inf if timeout is None else timeout
         self._burst     = burst
+        self._streams   = streams
+        self._period    = period
         self._failure:   str | None                    = None
         self._postponed: list[tuple[range, list[int]]] = []
         with self._access():
@@ -92,6 +98,20 @@ class UDPBus:
 
     def pause(self, seconds: float) -> None:
         time.sleep(seconds)
+
+    def packet_room(self, name: str) -> int:
+        return self._link.room if name in self._streams else 0
+
+    def receive_packets(self, seconds: float) -> list[bytes]:
+        with self._access():
+            return self._link.packets(seconds)
+
+    def _ask_for_train(self, **fields: int) -> None:
+        """It is sent once, and may be lost."""
+        fields |= {"magic": protocol._REQUEST_MAGIC, "check": 0, "period": self._period}
+        request = b"".join(fields[name].to_bytes(size, "little") for name, size in protocol._REQUEST.items())
+        with self._access():
+            self._link._send(request)
 
     def _read_postponed(self) -> None:
         postponed, self._postponed = self._postponed, []

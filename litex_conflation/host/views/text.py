@@ -45,6 +45,7 @@ def describe_core(name: str, config: CoreConfig) -> str:
     weights = f"{config.weight_width}-bit weights, " if config.weight_width else ""
     engine  = f"{config.engine} queue of {config.depth}" if config.depth else f"{config.engine} engine"
     extras  = "times, "*config.has_times + f"{config.flag_width} flags, "*(config.flag_width > 0)
+    extras += "stream port, "*config.has_stream
     return (f"{name}: {config.key_width}-bit keys, {weights}{config.counter_width}-bit counts, {extras}"
         f"{engine}, {metric(config.event_clk_freq, 'Hz')}")
 

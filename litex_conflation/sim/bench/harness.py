@@ -16,6 +16,7 @@ import numpy as np
 
 from litex_conflation.common import ToolError
 from litex_conflation.host import CSRMap, TrackerDriver
+from litex_conflation.protocol import _PACKET_BYTES
 from litex_conflation.sim.bench._design import CLOCKS
 from litex_conflation.sim.bench.build import build_bench
 from litex_conflation.sim.streams.spool import Spool
@@ -23,6 +24,8 @@ from litex_conflation.sim.system import System
 
 # The clocks to run for each second that a driver pauses. The driver's time-outs thus become watchdogs.
 _CLOCKS_PER_SECOND = 250_000
+
+_PACKET_ROOM = 1024
 
 _Self = TypeVar("_Self", bound="Bench")
 
@@ -34,7 +37,7 @@ def with_event_clock(system: System) -> System:
 
 
 class Bench:
-    """A `host.Bus` to a simulated tracker. Clocks run only during an access or a pause. Use it in a `with` block.
+    """A `host.PacketBus` to a simulated tracker. Clocks run only during an access or a pause. Use it in a `with` block.
 
         with temporary_spool([(keys, None)]) as spool, Bench(System(config, "ideal"), spool) as bench:
             bench.driver.init()
@@ -105,6 +108,22 @@ class Bench:
     def pause(self, seconds: float) -> None:
         """A driver's wait runs clocks instead, 250,000 for each second."""
         self.run(round(seconds*_CLOCKS_PER_SECOND))
+
+    def packet_room(self, name: str) -> int:
+        """As in a `PacketBus`. The stream port's packets wait in a file."""
+        return _PACKET_ROOM
+
+    def receive_packets(self, seconds: float) -> list[bytes]:
+        """As in a `PacketBus`."""
+        path = Path(f"{self.spool.path}.packets")
+        self.pause(seconds)
+        with path.open("a+b") as file:
+            file.seek(0)
+            data  = file.read()
+            whole = len(data) - len(data) % _PACKET_BYTES
+            file.truncate(0)
+            file.write(data[whole:])
+        return [data[start:start + _PACKET_BYTES] for start in range(0, whole, _PACKET_BYTES)]
 
     def _access(self, address: int, write: bool, words: np.ndarray) -> np.ndarray:
         self._check(self._library.bench_access(self._handle, ctypes.c_uint32(address), write,

@@ -66,6 +66,8 @@ class Rig(LiteXModule):
         self.comb += self.done.status.eq(done & ~starting)
         if tracker.timing:
             self._add_timing(tracker, tracker.timing, sync, held_back, starting=starting)
+        if tracker.options.with_stream:
+            self._add_packet_sink(tracker)
 
         sent, elapsed, writes, armed = self.sent.status, Signal(64), Signal(64), Signal()
         taken = source.valid & source.ready
@@ -102,6 +104,16 @@ class Rig(LiteXModule):
             i_dropped = tracker.engine.accepting == 0,
             o_key     = key)
         return key
+
+    def _add_packet_sink(self, tracker: Tracker) -> None:
+        self.stall     = CSRStorage(9, name="stall", description="The stream port waits in this many of 256 clocks.")
+        self.specials += Instance("packet_sink",
+            i_clk   = ClockSignal("sys"),
+            i_stall = self.stall.storage,
+            i_valid = tracker.source.valid,
+            o_ready = tracker.source.ready,
+            i_last  = tracker.source.last,
+            i_data  = tracker.source.data)
 
     def _add_timing(self, tracker: Tracker, timing: Timing, sync: Any, held_back: Signal, *, starting: Signal) -> None:
         self.gated  = CSRStorage(1,  name="gated",  description="The gate is on for exactly as long as a replay runs.")

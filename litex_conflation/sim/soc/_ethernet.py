@@ -3,7 +3,8 @@
 
 """A simulated SoC's Ethernet: a PHY on a byte link, and a bridge from that link to a UDP socket on loopback.
 
-Each byte of a frame crosses the link as two: the byte, and then 1 if it is the frame's last or else 0.
+Towards the SoC, each byte of a frame crosses the link as two: the byte, and then 1 if it is the frame's last or else 0.
+From the SoC, frames are as in SLIP (RFC 1055). That takes about a clock for a byte, as a gigabit wire does at 125 MHz.
 """
 
 import contextlib
@@ -17,7 +18,7 @@ from liteeth.phy.model import LiteEthPHYModelCRG
 from litex.gen import LiteXModule
 from litex.soc.cores.uart import RS232PHYModel
 from litex.soc.interconnect import stream
-from migen import Cat
+from migen import FSM, Cat, If, Mux, NextState
 
 from litex_conflation.sim.soc._ready import ready
 
@@ -37,6 +38,9 @@ _ARP_TELLS = bytes.fromhex("0001 0800 06 04 0002")
 
 _LONGEST_DATAGRAM = 1472
 
+_END, _ESCAPE = 0xc0, 0xdb
+_ESCAPED      = {_END: 0xdc, _ESCAPE: 0xdd}
+
 
 class LinkPHY(LiteXModule):
     """An Ethernet PHY for LiteEth's MAC, in `sys`. Unlike a real one, it waits when the MAC is not ready."""
@@ -50,15 +54,26 @@ class LinkPHY(LiteXModule):
         # # #
 
         self.rx = rx = stream.Converter(8, 16)
-        self.tx = tx = stream.Converter(16, 8)
         self.comb += [
             link.source.connect(rx.sink),
             rx.source.connect(source, keep={"valid", "ready"}),
             Cat(source.data, source.last).eq(rx.source.data),
-            sink.connect(tx.sink, keep={"valid", "ready"}),
-            tx.sink.data.eq(Cat(sink.data, sink.last)),
-            tx.source.connect(link.sink),
         ]
+
+        def send(data: object, *then: object) -> list:
+            return [link.sink.valid.eq(1), link.sink.data.eq(data), If(link.sink.ready, *then)]
+
+        goes_on  = [sink.ready.eq(1), If(sink.last, NextState("END")).Else(NextState("BYTE"))]
+        self.fsm = fsm = FSM()
+        fsm.act("BYTE", If(sink.valid,
+            If((sink.data == _END) | (sink.data == _ESCAPE),
+                send(_ESCAPE, NextState("ESCAPED")),
+            ).Else(
+                send(sink.data, goes_on),
+            ),
+        ))
+        fsm.act("ESCAPED", send(Mux(sink.data == _END, _ESCAPED[_END], _ESCAPED[_ESCAPE]), goes_on))
+        fsm.act("END", send(_END, NextState("BYTE")))
 
 
 class Bridge:
@@ -69,7 +84,7 @@ class Bridge:
     def __init__(self, link: socket.socket) -> None:
         self._link     = link
         self._outgoing = bytearray()
-        self._incoming = bytearray()
+        self._incoming = b""
         self._stack    = contextlib.ExitStack()
         self._client: tuple[str, int] | None = None
 
@@ -112,10 +127,11 @@ class Bridge:
     def _receive(self) -> None:
         if not (data := self._link.recv(65536)):
             raise ConnectionError
-        self._incoming += data
-        while length := self._incoming[1::2].find(1) + 1:
-            frame = bytes(self._incoming[:2*length:2]).removeprefix(_PREAMBLE)
-            del self._incoming[:2*length]
+        *frames, self._incoming = (self._incoming + data).split(bytes([_END]))
+        for frame in frames:
+            for byte, escaped in _ESCAPED.items():
+                frame = frame.replace(bytes([_ESCAPE, escaped]), bytes([byte]))
+            frame = frame.removeprefix(_PREAMBLE)
             if zlib.crc32(frame[:-4]).to_bytes(4, "little") == frame[-4:]:
                 self._deliver(frame[6:12], frame[12:14], frame[14:-4])
 
