@@ -29,6 +29,7 @@ from bench import (
     records,
     sizes,
     speed,
+    stream_port,
 )
 from bench.page import publish
 from bench.rows import Benchmark, Row
@@ -43,7 +44,7 @@ def benchmarks(traces: Sequence[Path]) -> list[Benchmark]:
     """Rows start in this order. The longest come first, so that no core is left with one of them at the end."""
     return [long.benchmark(), sizes.benchmark(), frames.benchmark(), log_rates.benchmark(), hash_rates.benchmark(),
         rates.benchmark(traces), pictures.benchmark(), cpu.benchmark(), comparison.benchmark(), speed.benchmark(),
-        reading.benchmark(), records.benchmark(), links.benchmark()]
+        reading.benchmark(), records.benchmark(), stream_port.benchmark(), links.benchmark()]
 
 
 def select(rows: Sequence[Row], names: Sequence[str]) -> list[Row]:

@@ -8,6 +8,7 @@ import io
 import math
 import mmap
 import socket
+import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -16,11 +17,13 @@ from typing import NamedTuple
 from litex.tools.litex_server import RemoteServer
 from litex.tools.remote import comm_pcie
 
-from bench import fingerprints
+from bench import fingerprints, loopback
 from bench.page import table
 from bench.rows import Benchmark, Results, Row
+from bench.stream_port import keys_a_clock
 from litex_conflation.host import Bus, RemoteBus
 from litex_conflation.host.driver.snapshot import _DENSE_WORDS
+from litex_conflation.host.links._mapped import MappedBus
 from litex_conflation.host.links.udp import UDPBus
 from litex_conflation.protocol import PAGE_ENTRIES
 from litex_conflation.toolchain.cache import PACKAGE
@@ -32,6 +35,10 @@ POLL = 54 # Words.
 USB_DELAY      = 1e-3
 ETHERNET_DELAY = 100e-6
 PCIE_DELAY     = 1e-6
+
+SYS_CLK_FREQ = 125e6
+PORT_BYTES   = 928/64  # Of counts, in a clock of the stream port.
+TRAIN_BYTES  = 158*928 # Of counts, in a train that fits the largest socket buffer that Linux allows by default.
 
 FRAME_BYTES = 82 # Around a burst's words: the gap, preamble and CRC, and the headers of Ethernet, IP, UDP, Etherbone.
 
@@ -102,16 +109,33 @@ def over_udp() -> list[float]:
         return software(bus, time.thread_time)
 
 
+def through_a_mapping() -> list[float]:
+    with tempfile.NamedTemporaryFile() as file:
+        file.truncate(2**20)
+        with MappedBus(file.name, base=0) as bus:
+            return software(bus, time.process_time)
+
+
+def streamed(results: Results, count_bytes: int, *, bits: float | None = None) -> float:
+    """Through the stream port. The core, the wire and the host work side by side, so the slowest sets the time."""
+    host = results["stream/1-byte" if count_bytes == 1 else "stream/5-bytes"]["seconds"]*KEYS/loopback.KEYS
+    port = KEYS/SYS_CLK_FREQ/min(keys_a_clock(results, "log"), PORT_BYTES/count_bytes)
+    if bits is None:
+        return max(host, port)
+    wire = 8*KEYS*count_bytes/keys_a_clock(results, "wire")/bits
+    return max(host, port, wire + KEYS*count_bytes/TRAIN_BYTES*ETHERNET_DELAY)
+
+
 def shown(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 100 else f"{seconds/60:.0f} min"
+    return f"{seconds:.{2 if seconds < 1 else 1 if seconds < 10 else 0}f} s" if seconds < 100 else f"{seconds/60:.0f} min"
 
 
-def measure_both() -> dict[str, list[float]]:
-    return {"litex_server": through_litex_server(), "udp": over_udp()}
+def measure_all() -> dict[str, list[float]]:
+    return {"litex_server": through_litex_server(), "udp": over_udp(), "mmap": through_a_mapping()}
 
 
 def _tables(results: Results) -> dict[str, str]:
-    server, udp = (line_through(*results["links"][name]) for name in ("litex_server", "udp"))
+    server, udp, mapped = (line_through(*results["links"][name]) for name in ("litex_server", "udp", "mmap"))
 
     def serial(baud: int) -> Callable[[int], float]:
         return lambda words: server(words) + USB_DELAY + 10*(6 + 4*words)/baud
@@ -122,16 +146,20 @@ def _tables(results: Results) -> dict[str, str]:
     links = [
         Link("`--udp`, 100 Mbit/s",                            255, datagrams, is_udp=True),
         Link("`--udp`, 100 Mbit/s, LiteX's default Etherbone", 15,  datagrams, is_udp=True),
+        Link("`--mmap`, on PCIe",                              255, lambda words: mapped(words) + words*PCIE_DELAY),
         Link("`litex_server --pcie`",                          255, lambda words: server(words) + words*PCIE_DELAY),
         Link("`litex_server --uart`, 921,600 baud",            255, serial(921_600)),
         Link("`litex_server --udp`, 100 Mbit/s",               255, lambda words: server(words) + words*datagrams(1)),
     ]
-    rows = [[link.name, shown(link.read_out(1)), shown(link.read_out(2))] for link in links]
+    sent = {"`--litepcie`": None, "`--udp`, 1 Gbit/s": 1e9, "`--udp`, 100 Mbit/s": 1e8}
+    rows = [[f"{name}, stream port", *(shown(streamed(results, size, bits=bits)) for size in (1, 5))]
+        for name, bits in sent.items()]
+    rows += [[link.name, shown(link.read_out(1)), shown(link.read_out(2))] for link in links]
     return {"links": table(["link", "counts below 256", "counts below 2^40"], rows) + "\n\nMeasured: a burst of 255 "
         f"words takes {udp(255)*1e6:.0f} µs of processor time with `--udp`, and {server(255)*1e3:.1f} ms through "
         "`litex_server`."}
 
 
 def benchmark() -> Benchmark:
-    inputs = {"harness": fingerprints.of_call(measure_both), "host code": fingerprints.of_files(PACKAGE/"host"/"links")}
-    return Benchmark([Row("links", measure_both, inputs, is_timed=True)], _tables)
+    inputs = {"harness": fingerprints.of_call(measure_all), "host code": fingerprints.of_files(PACKAGE/"host"/"links")}
+    return Benchmark([Row("links", measure_all, inputs, is_timed=True)], _tables)

@@ -41,8 +41,9 @@ class BaseSoC(radiona_ulx3s.BaseSoC):
             self.main_ram_register = BusRegister(self.bus.slaves["main_ram"])
             self.bus.slaves["main_ram"] = self.main_ram_register.bus
         add_data_bus_register(self)
-        core = dict(core or {})
-        add_counting(self, memory=MEMORIES[memory], **_DEFAULTS.get(core.get("engine", "conflation"), CORE) | core)
+        core, engine     = dict(core or {}), (core or {}).get("engine", "conflation")
+        self._is_crowded = engine != "conflation"
+        add_counting(self, memory=MEMORIES[memory], **_DEFAULTS.get(engine, CORE) | core)
 
 # Build --------------------------------------------------------------------------------------------
 

@@ -29,7 +29,7 @@ def add_pcie_stream(soc: LiteXSoC, *, name: str = "tracker") -> None:
     converter       = stream.Converter(len(source.data), len(sink.data))
     soc.submodules += converter
     # Without `last`, the DMA fills each buffer, whichever way its driver was built.
-    soc.comb += [source.connect(converter.sink, omit={"first", "last"}), converter.source.connect(sink)]
+    converter.comb += [source.connect(converter.sink, omit={"first", "last"}), converter.source.connect(sink)]
     soc.add_constant(f"{name}_pcie_stream", 1)
 
 

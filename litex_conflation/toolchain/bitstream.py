@@ -9,6 +9,7 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -321,7 +322,19 @@ class Trellis(_Nextpnr):
 
     def _adjust(self, line: str, builder: Builder) -> str:
         # The default router all but stalls on this design, and the default placement spreads its longest paths out.
-        return line.replace(" --json ", " --router router2 --placer-heap-timingweight 30 --json ")
+        options = "--router router2 --placer-heap-timingweight 30"
+        # A SoC with many block RAMs can ask for the placer that leaves the router more room.
+        if " --json " in line and getattr(builder.soc, "_is_crowded", False) and _has_static_placer():
+            options += " --placer static"
+        return line.replace(" --json ", f" {options} --json ")
+
+
+def _has_static_placer() -> bool:
+    """It has been tried from nextpnr 0.11 on. Without a native nextpnr, YoWASP's is taken to be that new."""
+    if not (native := shutil.which("nextpnr-ecp5")):
+        return True
+    said = subprocess.run([native, "--version"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True).stdout
+    return any((int(major), int(minor)) >= (0, 11) for major, minor in re.findall(r"Version \D*(\d+)\.(\d+)", said))
 
 
 class IceStorm(_Nextpnr):

@@ -5,6 +5,7 @@
 
 import os
 import re
+import shutil
 import sys
 import time
 
@@ -41,7 +42,9 @@ def test_project():
 
 @pytest.mark.full
 def test_project_with_the_hash_engine():
-    assert "tracker_hash_seed" in csr_rows(project(ULX3S, "--engine", "hash", "--capacity", "4096"), "csr_register")
+    folder = project(ULX3S, "--engine", "hash", "--capacity", "4096")
+    assert "tracker_hash_seed" in csr_rows(folder, "csr_register")
+    assert shutil.which("nextpnr-ecp5") or "--placer static" in (folder/"gateware"/f"build_{ULX3S}.sh").read_text()
 
 
 @pytest.mark.parametrize("baud, warns", [(1200, True), (2400, False)])

@@ -48,7 +48,7 @@ PERIODS = {
     "arty-log": _MII | {"sys_clk": 10, "jtag_clk": 40},
 }
 
-every_project = each_design(*OSCILLATORS, full=["pcie", "pcie-log", "hash", "arty-log", "arty-hash"])
+every_project = each_design(*OSCILLATORS, full=["pcie", "pcie-log", "hash", "stream", "arty-log", "arty-hash"])
 every_netlist = each_design(full=PERIODS)
 
 # Files and pins -----------------------------------------------------------------------------------

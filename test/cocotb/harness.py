@@ -14,7 +14,7 @@ import cocotb
 import numpy as np
 from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
-from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiStreamBus, AxiStreamFrame, AxiStreamSource
+from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
 from litex_conflation.engines import make_config
 from litex_conflation.host import CSRMap, TrackerDriver
@@ -130,7 +130,7 @@ class TrackerHarness(Harness):
             "axi":    {"m_axi_ar": request, "m_axi_aw": request, "m_axi_w": ("data", "strb", "last")},
             "native": {"memory_read_": ("address", "modify"), "memory_write_": ("address", "data", "mask")},
             "onchip": {},
-        }[SETTINGS.memory]
+        }[SETTINGS.memory] | ({"m_axis_t": ("data", "last")} if SETTINGS.with_stream else {})
         if SETTINGS.memory != "onchip":
             self.dut.memory_ready.value = memory_ready
         await super().start(channels)
@@ -169,3 +169,21 @@ class TrackerHarness(Harness):
                     counts[keys] = found
             return snapshot.start, snapshot.events, counts
         return await self.call(job)
+
+
+class StreamHarness(TrackerHarness):
+    """A `PacketBus`."""
+    def __init__(self, dut):
+        super().__init__(dut)
+        self.received = 0
+        self.sink     = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, dut.rst)
+        self.sink.set_pause_generator(pauses(0.3))
+
+    def packet_room(self, name):
+        return 3
+
+    @cocotb.function
+    async def receive_packets(self, seconds):
+        await ClockCycles(self.dut.clk, 100)
+        self.received += self.sink.count()
+        return [bytes(self.sink.recv_nowait().tdata) for _ in range(self.sink.count())]

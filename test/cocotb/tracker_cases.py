@@ -11,7 +11,7 @@ import numpy as np
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotb.types import LogicArray
 from cocotbext.axi import AxiBus, AxiRam
-from harness import CONFIG, SETTINGS, TrackerHarness, make_events, pack_events, pause_channels
+from harness import CONFIG, SETTINGS, StreamHarness, TrackerHarness, make_events, pack_events, pause_channels
 from memories import LateAXIMemory, LateNativeMemory
 
 from litex_conflation.protocol import TOKEN_GATEWARE, TOKEN_HOST, Command, State, pack, unpack
@@ -264,3 +264,13 @@ async def frames(dut):
     assert [frame.info.event_count for frame in packets] == [40, 40, 0, 40]
     for number in (0, 1, 3):
         check((40*number, 40*number + 40, packets[number].to_numpy()), keys, weights)
+
+
+@case
+async def packets(dut):
+    """The snapshots leave through `m_axis`, which pauses at random."""
+    bench = StreamHarness(dut)
+    LateAXIMemory(dut, origin=SETTINGS.axi_origin, size=SIZE)
+    await bench.start()
+    await count_exactly(bench)
+    assert bench.received >= 4 and await bench.get("page") == 0

@@ -133,6 +133,15 @@ def test_the_log_engine_on_the_native_port(simulate):
     assert not simulate(["native"], **LOG, memory="native", native_cells=2, auto_init=False)
 
 
+@pytest.mark.parametrize("keys", [
+    SMALL | {"key_width": 8, "weight_width": 30, "axi_data_width": 512},
+    pytest.param(LOG | {"axi_data_width": 256, "event_clk_freq": 173_000_000}, marks=pytest.mark.full),
+    pytest.param(HASH | {"weight_width": 16, "axi_data_width": 256}, marks=pytest.mark.full),
+], ids=["conflation", "log", "hash"])
+def test_the_stream_port(simulate, keys):
+    assert not simulate(["packets"], **keys, with_stream=True)
+
+
 @pytest.mark.parametrize("case, keys", [
     ("late_writes", {"weight_width": 16, "axi_data_width": 256}),
     pytest.param("axi_ram", {"weight_width": 16, "axi_data_width": 512}, marks=pytest.mark.full),

@@ -38,6 +38,7 @@ DESIGNS = {
     "pcie":     (VCU118, "--with-pcie"),
     "pcie-log": (VCU118, "--with-pcie", "--engine", "log"),
     "hash":     (VCU118, "--engine", "hash", "--key-width", "104", "--weight-width", "16", "--capacity", "262144"),
+    "stream":   (VCU118, "--engine", "log", "--with-stream", "--with-pcie", "--with-etherbone"),
     "arty":     (ARTY,),
     "arty-log": (ARTY, "--engine", "log", "--with-jtagbone"),
     "arty-hash": (ARTY, "--engine", "hash", "--variant", "a7-35"),

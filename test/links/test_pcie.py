@@ -5,14 +5,10 @@
 
 import contextlib
 import re
-import struct
 
 import numpy as np
 import pytest
-from litex.gen import LiteXModule
-from litex.soc.interconnect import stream
 from litex.tools.remote import comm_pcie
-from migen import ClockDomain, Signal
 
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import CSRMap, LinkError, connect
@@ -24,7 +20,7 @@ from test.helpers.boards import each_design, output, properties, text
 from test.helpers.host import counted, serve
 from test.helpers.soc import SOC_SYSTEM, replay
 
-litepcie = pytest.importorskip("litepcie.common")
+pcie = pytest.importorskip("test.helpers.pcie") # It needs LitePCIe.
 
 pytestmark = pytest.mark.filterwarnings("ignore:setDaemon")
 
@@ -110,58 +106,12 @@ def test_read_out(soc, tmp_path):
 
 # Through LitePCIe's endpoint ----------------------------------------------------------------------
 
-class LinkPHY(LiteXModule):
-    """Stands for `USPPCIEPHY`. A packet with one word fits its 128 bits, and crosses the link as 16 bytes."""
-    data_width = 128
-    endianness = "little"
-
-    def __init__(self, link):
-        self.req_sink, self.cmp_sink, self.req_source, self.cmp_source = (
-            stream.Endpoint(litepcie.phy_layout(128)) for _ in range(4))
-        self.cd_pcie   = ClockDomain("pcie", reset_less=True)
-        self.id        = Signal(16)
-        self.bar0_size = bar0_size()
-        self.bar0_mask = litepcie.get_bar_mask(self.bar0_size)
-
-        self.rx, self.tx = stream.Converter(8, 128), stream.Converter(128, 8)
-        self.comb += [
-            link.source.connect(self.rx.sink),
-            self.rx.source.connect(self.req_source, keep={"valid", "ready"}),
-            self.req_source.dat.eq(self.rx.source.data),
-            self.req_source.be.eq(0xffff),
-            self.req_source.first.eq(1),
-            self.req_source.last.eq(1),
-            self.cmp_sink.connect(self.tx.sink, keep={"valid", "ready"}),
-            self.tx.sink.data.eq(self.cmp_sink.dat),
-            self.tx.source.connect(link.sink),
-        ]
-
-
-class PacketCard:
-    """Sends memory requests as a root complex does, which has placed BAR0 at an address of its own choice."""
-    BAR0 = 0xa530_0000
-
-    def __init__(self, link):
-        self._link = link
-        link.settimeout(PATIENCE)
-
-    def read(self, offset):
-        self._link.sendall(struct.pack("<4I", 0x0000_0001, 0x0f, self.BAR0 + offset, 0))
-        with self._link.makefile("rb") as replies:
-            kind, _, _, word = struct.unpack("<4I", replies.read(16))
-        assert kind == 0x4a00_0001 # A completion with one word.
-        return word
-
-    def write(self, offset, word):
-        self._link.sendall(struct.pack("<4I", 0x4000_0001, 0x0f, self.BAR0 + offset, word))
-
-
 @pytest.mark.full
 @pytest.mark.parametrize("system", [SOC_SYSTEM, System(LogConfig(key_width=12), "ideal")], ids=["conflation", "log"])
 def test_read_out_through_litepcie(system, tmp_path):
     def make_soc():
         soc          = TrackerSoC(system)
-        soc.pcie_phy = LinkPHY(soc.add_link("pcie"))
+        soc.pcie_phy = pcie.LinkPHY(soc.add_link("pcie"), bar0_size=bar0_size())
         soc.platform.add_false_path_constraints = lambda *_: None # A simulation has no constraints.
         soc.add_pcie(phy=soc.pcie_phy, with_msi=False)
         return soc
@@ -171,4 +121,4 @@ def test_read_out_through_litepcie(system, tmp_path):
         soc       = stack.enter_context(Simulation(build_soc(make_soc, tmp_path/"soc"), plusargs=[spool.plusarg]))
         soc.spool = spool
         replay(soc, KEYS)
-        assert_read_out(PacketCard(soc.links["pcie"]), soc.csr_csv, tmp_path)
+        assert_read_out(stack.enter_context(pcie.RootComplex(soc.links["pcie"])), soc.csr_csv, tmp_path)

@@ -3,6 +3,7 @@
 
 """The stream port: its packets, what ends a train, and the driver's reads through it."""
 
+import contextlib
 import dataclasses
 import json
 
@@ -43,6 +44,7 @@ SYSTEMS = {
 FLOWS = streaming(tiny_hash.FLOWS)
 
 
+@contextlib.contextmanager
 def opened(system):
     with open_bench(system) as bench:
         bench.restart()
@@ -52,12 +54,14 @@ def opened(system):
 
 @pytest.fixture
 def bench():
-    yield from opened(LOG)
+    with opened(LOG) as bench:
+        yield bench
 
 
 @pytest.fixture(params=[pytest.param(name, marks=[full]*(name != "log")) for name in SYSTEMS])
 def any_bench(request):
-    yield from opened(SYSTEMS[request.param])
+    with opened(SYSTEMS[request.param]) as bench:
+        yield bench
 
 
 def fill(bench, keys, weights=None):
@@ -232,7 +236,7 @@ def test_frames_come_in_batches_that_stay_in_the_ring_until_the_next(bench, tmp_
 
 @pytest.mark.parametrize("name", ["log", pytest.param("onchip", marks=full)])
 def test_the_rings_window_can_be_read_beside_a_train(name):
-    for bench in opened(SYSTEMS[name]):
+    with opened(SYSTEMS[name]) as bench:
         framing.start(bench, np.arange(1500), np.arange(1500) + 7, rate=0.1, events=500)
         bench.finish()
         bench.driver.frames.stop()

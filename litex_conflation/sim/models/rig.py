@@ -107,13 +107,15 @@ class Rig(LiteXModule):
 
     def _add_packet_sink(self, tracker: Tracker) -> None:
         self.stall     = CSRStorage(9, name="stall", description="The stream port waits in this many of 256 clocks.")
+        source, ready  = tracker.source, Signal()
+        self.comb     += source.ready.eq(ready) # A SoC that is built around this can lead the port elsewhere instead.
         self.specials += Instance("packet_sink",
             i_clk   = ClockSignal("sys"),
             i_stall = self.stall.storage,
-            i_valid = tracker.source.valid,
-            o_ready = tracker.source.ready,
-            i_last  = tracker.source.last,
-            i_data  = tracker.source.data)
+            i_valid = source.valid,
+            o_ready = ready,
+            i_last  = source.last,
+            i_data  = source.data)
 
     def _add_timing(self, tracker: Tracker, timing: Timing, sync: Any, held_back: Signal, *, starting: Signal) -> None:
         self.gated  = CSRStorage(1,  name="gated",  description="The gate is on for exactly as long as a replay runs.")

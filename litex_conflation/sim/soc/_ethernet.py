@@ -79,14 +79,15 @@ class LinkPHY(LiteXModule):
 class Bridge:
     """Between `open` and `close`, a thread passes the datagrams that reach an address to the SoC as Ethernet frames.
 
-    To the SoC it is one host, which answers ARP. The SoC's datagrams go to whoever sent the last one.
+    To the SoC it is one host, which answers ARP. Etherbone's replies go to whoever sent the last datagram, and any
+    other datagram to whoever sent from its port.
     """
     def __init__(self, link: socket.socket) -> None:
         self._link     = link
         self._outgoing = bytearray()
         self._incoming = b""
         self._stack    = contextlib.ExitStack()
-        self._client: tuple[str, int] | None = None
+        self._clients: dict[int, tuple[str, int]] = {} # By the port that the SoC sends to.
 
     def open(self, address: tuple[str, int]) -> None:
         self._listener = self._stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
@@ -113,9 +114,10 @@ class Bridge:
                 if self._link in readable:
                     self._receive()
                 if self._listener in readable:
-                    payload, self._client = self._listener.recvfrom(65536)
+                    payload, client = self._listener.recvfrom(65536)
+                    self._clients  |= {SOC_PORT: client, client[1]: client}
                     if len(payload) <= _LONGEST_DATAGRAM:
-                        self._send(_BROADCAST, _IPV4, _ip_packet(payload))
+                        self._send(_BROADCAST, _IPV4, _ip_packet(payload, port=client[1]))
 
     def _send(self, target: bytes, kind: bytes, payload: bytes) -> None:
         frame = (target + _HOST_MAC + kind + payload).ljust(60, b"\0")
@@ -138,13 +140,14 @@ class Bridge:
     def _deliver(self, sender: bytes, kind: bytes, packet: bytes) -> None:
         if kind == _ARP and packet.startswith(_ARP_ASKS):
             self._send(sender, _ARP, _ARP_TELLS + _HOST_MAC + _HOST_IP + sender + _SOC_IP)
-        elif kind == _IPV4 and self._client and _checksum(packet[:20]) == 0:
-            length = int.from_bytes(packet[24:26], "big") # From the UDP header, which it includes.
-            self._listener.sendto(packet[28:20 + length], self._client)
+        elif kind == _IPV4 and _checksum(packet[:20]) == 0:
+            port, length = struct.unpack_from(">2H", packet, 22) # From the UDP header, which the length includes.
+            if port in self._clients:
+                self._listener.sendto(packet[28:20 + length], self._clients[port])
 
 
-def _ip_packet(payload: bytes) -> bytes:
-    datagram = struct.pack(">4H", SOC_PORT, SOC_PORT, 8 + len(payload), 0) + payload
+def _ip_packet(payload: bytes, *, port: int) -> bytes:
+    datagram = struct.pack(">4H", port, SOC_PORT, 8 + len(payload), 0) + payload
     header   = struct.pack(">BxH4xBBxx4s4s", 0x45, 20 + len(datagram), 64, socket.IPPROTO_UDP, _HOST_IP, _SOC_IP)
     return header[:10] + _checksum(header).to_bytes(2, "big") + header[12:] + datagram
 
