@@ -127,7 +127,8 @@ def streamed(results: Results, count_bytes: int, *, bits: float | None = None) -
 
 
 def shown(seconds: float) -> str:
-    return f"{seconds:.{2 if seconds < 1 else 1 if seconds < 10 else 0}f} s" if seconds < 100 else f"{seconds/60:.0f} min"
+    decimals = 2 if seconds < 1 else 1 if seconds < 10 else 0
+    return f"{seconds:.{decimals}f} s" if seconds < 100 else f"{seconds/60:.0f} min"
 
 
 def measure_all() -> dict[str, list[float]]:

@@ -94,5 +94,8 @@ class HashEngine(TableEngine):
         if timing:
             self.sync += If(store.merger.is_between, hurry.eq(store.records - store.held >= config.capacity))
 
+    def _widen_scan(self, is_wide: Signal) -> None:
+        self.table.prefer_scan(self._plan, is_wide)
+
     def _make_plan(self, config: HashConfig, port: MemoryPort) -> Plan:
         return config._plan(port.word_width)

@@ -111,6 +111,12 @@ class Store(LiteXModule):
     def make_hash(self, key: Signal, width: int, *, advance: Signal) -> Hash:
         return Hash(key, width, bit=self.secrets.bit, advance=advance)
 
+    def prefer_scan(self, plan: Plan, is_wanted: Signal) -> None:
+        """While `is_wanted`, and while the log has plenty of room, a pass waits and leaves the memory to the scan."""
+        goes_first = Signal()
+        self.sync += goes_first.eq(is_wanted & ~self.merger.is_pressed & (self.entries < plan.most_items//8))
+        self.comb += If(goes_first, self.reader.go.eq(0))
+
     def _add_ranging(self, plan: Plan) -> None:
         """The hash that gives a key's range must not change while a record exists, so it is keyed only at an init."""
         sink, beat = self.sink, self.sorter.sink
