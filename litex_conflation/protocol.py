@@ -76,6 +76,7 @@ _PACKET_TRAILER = {"steps": _PACKET_WORDS, "ending": 2, "check": 4}
 _PACKET_KINDS   = ("counts", "records", "ring")
 _MORE_FOLLOWS   = 1 # The values of `ending`. Neither is 0, so a reader can tell when a DMA has written a packet's end.
 _TRAIN_ENDS     = 2
+_ENDING_AT      = _PACKET_BYTES - _PACKET_TRAILER["ending"] - _PACKET_TRAILER["check"]
 _GROUP          = 16 # The items of which a word has one byte each.
 
 # A request for a train, as a datagram. `send` is as the register `stream_send`, and `tracker` is the page's address.

@@ -71,9 +71,10 @@ class TableEngine(Engine):
         self._add_reports()
         self._add_jobs(fenced, may_cut)
 
-    def _widen_scan(self, is_wide: Signal) -> tuple[Signal, list[Signal]] | None:
-        """For the stream port, which takes several counts in a clock. See `Snapshot._widen`."""
-        return self.table.scanner._widen(is_wide) if isinstance(self.table, Table) else None
+    def _adapt_to_stream(self, is_streaming: Signal) -> tuple[Signal, list[Signal]] | None:
+        if isinstance(self.table, Table) and self.entries is self.table.scanner.source:
+            return self.table.scanner._widen(is_streaming)
+        return super()._adapt_to_stream(is_streaming)
 
     def _add_reports(self) -> None:
         report = self.event_side.report

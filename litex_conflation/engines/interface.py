@@ -142,14 +142,14 @@ class Engine(LiteXModule):
     scan_first      In: the lowest key to report.
     scan_last       In: the highest key to report, which is at least `scan_first`.
     scan_min        In: the lowest count to report, which is at least 1. Hold all three during the scan.
-    scan_stop       In: end the scan early. Hold it until `scan_busy` falls. A few entries may still come, and
-                    those do not wait for `ready`.
+    scan_stop       In: end the scan early. Hold it until `scan_busy` falls. A few entries may still come.
     scan_busy       Out: high from the clock after `scan_start` until after the last entry.
     scan_yields     Out: the scan is waiting, because the events need the memory. Without back-pressure a scan must
                     not cause a drop, so it takes only as much of the memory's time as the events leave.
                     `scan_stop` must end even a scan that is waiting.
-    entries         Out: a stream of `key` and `count`, by rising key. The scan waits for `ready`, for any length
-                    of time, and counting goes on meanwhile. Left unconnected, `ready` is high.
+    entries         Out: a stream of `key` and `count`, by rising key. It may ignore `ready`.
+    scan_can_wait   True if, until `scan_stop`, `entries` waits for `ready` for any length of time, while counting
+                    goes on. The stream port needs that. Left unconnected, `ready` is high.
 
     Faults:
 
@@ -162,6 +162,8 @@ class Engine(LiteXModule):
                     ends this at `drained` and then waits for `clock_locked`. Other jobs still end.
     """
     description: ClassVar[EngineDescription]
+
+    scan_can_wait = False
 
     def __init__(self, config: Config, *, identity: EngineIdentity | None = None) -> None:
         identity = identity or (own_description(self) or EngineDescription()).identity(config)
@@ -206,6 +208,13 @@ class Engine(LiteXModule):
         self.memory_error   = Signal()
         self.clock_locked   = Signal(reset=1)
         self.clock_lost     = Signal()
+
+    def _adapt_to_stream(self, is_streaming: Signal) -> tuple[Signal, list[Signal]] | None:
+        """Add what makes a scan faster while it is the stream port's. Returns an entry's counts, if it has several."""
+        if not self.scan_can_wait:
+            raise UsageError(f"a stream port needs an engine whose `entries` wait for `ready`; if those of "
+                f"{type(self).__name__} do, set its `scan_can_wait`")
+        return None
 
 
 class EngineClass(Protocol):

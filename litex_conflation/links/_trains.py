@@ -14,6 +14,7 @@ from litex_conflation.protocol import _PACKET_BYTES
 from litex_conflation.tracker import Tracker
 
 _LONGEST_TRAIN = 1.0 # Seconds.
+_IN_FLIGHT     = 4   # Words that the FIFO's level may not show yet.
 
 
 def mend_packet_fifo(fifo: PacketFIFO) -> None:
@@ -24,8 +25,9 @@ def mend_packet_fifo(fifo: PacketFIFO) -> None:
 class TrainServer(LiteXModule):
     """Passes those of the datagrams on `requests` that ask `tracker` for a train on to it, and sends its packets.
 
-    Only a host's token is accepted, since anyone knows the others. Each packet goes to the address and the port that
-    asked for its train, and a train ends after a second.
+    Each packet goes to the address and the port that asked for its train, and a train ends after a second. A request
+    needs a host's token, which is random. So it takes a reply from the board to make one, and a forged sender's address
+    is not enough.
 
     requests  A stream of whole and sound datagrams, in words of 32 bits. It is only listened to.
     source    Out: datagrams of `width` bits. None has a pause, which would break its frame.
@@ -85,24 +87,37 @@ class TrainServer(LiteXModule):
         ]
 
     def _add_packets(self, route: list[tuple[str, int]], width: int) -> None:
-        """A packet takes its address with it into the FIFO, since the next train may be for another."""
+        """A packet takes its address with it into the FIFO, since the next train may be for another.
+
+        It begins only if all of it fits there. Once the train's time is up, the rest are discarded, so that a link
+        which is down cannot keep the stream port from its other users.
+        """
         packets, source = self._port.source, self.source
+        words           = 8*_PACKET_BYTES//width
         self.converter  = converter = stream.Converter(len(packets.data), width)
         self.fifo       = fifo = PacketFIFO(stream.EndpointDescription([("data", width)], route),
-            payload_depth=2*8*_PACKET_BYTES//width, param_depth=2, buffered=True)
+            payload_depth=2*words, param_depth=2, buffered=True)
         mend_packet_fifo(fifo)
 
-        waiting, may_go = Signal.like(self._period), Signal()
+        waiting, fits      = Signal.like(self._period), Signal()
+        is_kept, discards  = Signal(), Signal() # What becomes of the packet that is on offer, once that is decided.
         self.sync += [
+            fits.eq(fifo.payload_fifo.level <= words - _IN_FLIGHT),
             If(waiting != 0, waiting.eq(waiting - 1)),
-            If(packets.valid & packets.ready & packets.first, waiting.eq(self._period)),
-            If(self._port.cancel, waiting.eq(0)),
+            If(packets.valid & ~is_kept & ~discards,
+                If(self._port.cancel,
+                    discards.eq(1),
+                ).Elif(fits & (waiting == 0),
+                    is_kept.eq(1),
+                    waiting.eq(self._period),
+                ),
+            ),
+            If(packets.valid & packets.ready & packets.last, is_kept.eq(0), discards.eq(0)),
         ]
         self.comb += [
-            may_go.eq(~packets.first | (waiting == 0)),
             packets.connect(converter.sink, omit={"valid", "ready"}),
-            converter.sink.valid.eq(packets.valid & may_go),
-            packets.ready.eq(converter.sink.ready & may_go),
+            converter.sink.valid.eq(packets.valid & is_kept),
+            packets.ready.eq((converter.sink.ready & is_kept) | discards),
             converter.source.connect(fifo.sink, keep={"valid", "ready", "last", "data"}),
             fifo.sink.param.raw_bits().eq(self._served.raw_bits()),
             fifo.source.connect(source),

@@ -107,8 +107,8 @@ class Snapshot(LiteXModule):
             sweep.stop.eq(self.stop),
             self.busy.eq(sweep.busy | (stripes != 0) | (found != 0)),
         ]
-        self._lanes = min(port.cells, _MOST_LANES)
-        self._turn  = complete, served, left, lowest, finished
+        self._lanes       = min(port.cells, _MOST_LANES)
+        self._hit_picking = complete, served, left, lowest, finished # For `_widen`.
 
     def _widen(self, is_wide: Signal) -> tuple[Signal, list[Signal]] | None:
         """While `is_wide`, an entry stands for all the hits among a few aligned keys. The limits must be aligned too.
@@ -117,7 +117,7 @@ class Snapshot(LiteXModule):
         """
         if (lanes := self._lanes) == 1:
             return None
-        complete, served, left, lowest, finished = self._turn
+        complete, served, left, lowest, finished = self._hit_picking
         piece = lowest >> lanes.bit_length() - 1
         taken = Cat(piece == n//lanes for n in range(len(left))) # The keys of this entry.
         hits  = Array(left[n:n + lanes] for n in range(0, len(left), lanes))[piece]

@@ -14,7 +14,7 @@ import zlib
 
 import numpy as np
 import pytest
-from litex.soc.interconnect.csr import CSRStatus
+from litex.soc.interconnect.csr import CSRStatus, CSRStorage
 from migen import If, Signal
 
 from litex_conflation.cli.main import main
@@ -47,6 +47,9 @@ def make_soc():
         If(wire.valid & wire.ready, in_frame.eq(~wire.last)),
         If(in_frame & ~wire.valid, starved.status.eq(starved.status + 1)),
     ]
+    server,         = (module for _, module in soc._submodules if isinstance(module, _trains.TrainServer))
+    soc.ethphy.down = down = CSRStorage(name="down") # The stack takes no datagram, as while a PHY has no link.
+    server.comb    += If(down.storage, server.source.valid.eq(0), server.fifo.source.ready.eq(0))
     return soc
 
 
@@ -160,7 +163,19 @@ def test_a_train_keeps_its_pace_and_ends_when_its_time_is_up(board):
         host.send(request(board, snapshot._token, period=LONGEST//4 + 1000))
         host.recv(2048, socket.MSG_PEEK)
         until_idle(board, tracker)
-        assert len(unread(host)) in (5, 6) # Four in time, and those that had been begun.
+        assert len(unread(host)) == 4
+
+
+def test_a_link_that_is_down_gives_the_port_up_when_the_time_is_up(board):
+    weights = fill(board)
+    with board.connect() as tracker, tracker.snapshot() as snapshot, asker(board) as host:
+        board.csr_map.write(tracker.bus, "ethphy_down", 1)
+        host.send(request(board, snapshot._token, tag=1))
+        assert any(board.csr_map.read(tracker.bus, "tracker_stream_status") & 1 for _ in range(1000))
+        until_idle(board, tracker)
+        board.csr_map.write(tracker.bus, "ethphy_down", 0)
+        host.send(request(board, snapshot._token, tag=2))
+        assert items_in([each for each in train(host) if each.tag == 2]) == dict(enumerate(weights.tolist()))
 
 
 def test_the_host_goes_on_where_a_slow_train_has_ended(board, tmp_path):

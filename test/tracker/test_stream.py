@@ -9,17 +9,21 @@ import json
 
 import numpy as np
 import pytest
+from litex.soc.interconnect import stream
 
 from litex_conflation.cli.main import main
-from litex_conflation.common import Config
+from litex_conflation.common import Config, UsageError
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.host import BusyError, FrameLog, Histogram, LinkError, TrackerDriver
+from litex_conflation.memory import OnChipMemory
 from litex_conflation.protocol import Command, Refusal, State
 from litex_conflation.sim.system import System
+from litex_conflation.tracker import Tracker
 from test.helpers import frames as framing
 from test.helpers import systems, tiny_hash
 from test.helpers.bench import TOKEN, count, dense, open_bench
 from test.helpers.packets import FaultyPackets, ask, items_in, received
+from test.helpers.second_engine import OneAtATime, SerialConfig
 
 full = pytest.mark.full
 
@@ -203,6 +207,43 @@ def test_a_link_that_loses_every_packet_is_an_error(bench):
     with pytest.raises(LinkError, match="lost or damaged"), TrackerDriver(link, bench.csr_map).snapshot() as snapshot:
         snapshot.read()
     assert bench.state == State.COUNTING
+
+
+def test_a_minimum_that_someone_else_has_written_is_noticed(bench):
+    expected, link, rivals = fill_unevenly(bench), FaultyPackets(bench, 0), [300, 2**40]
+
+    def write(address, words):
+        if address == bench.csr_map.register("tracker_stream_send").address and rivals:
+            bench.set("stream_min", rivals.pop())
+        bench.write(address, words)
+
+    link.write = write
+    with TrackerDriver(link, bench.csr_map).snapshot() as snapshot:
+        assert np.array_equal(dense(snapshot), expected) and not rivals
+
+
+def test_the_user_is_told_of_a_sink_that_is_never_ready(bench, monkeypatch):
+    monkeypatch.setattr("litex_conflation.host.driver._trains._SUSPICIOUS", 0.02)
+    expected, told = fill_unevenly(bench), []
+    bench.set("rig_stall", 256)
+    driver = TrackerDriver(bench, bench.csr_map, notify=lambda text: (told.append(text), bench.set("rig_stall", 0)))
+    with driver.snapshot() as snapshot:
+        assert np.array_equal(dense(snapshot), expected)
+    assert len(told) == 1 and "its sink may not be ready" in told[0]
+
+
+@pytest.mark.parametrize("says_so", [False, True])
+def test_an_engine_with_entries_of_its_own_must_say_that_they_wait(says_so):
+    class Filtered(OneAtATime):
+        scan_can_wait = says_so
+
+        def __init__(self, config, port, **options):
+            super().__init__(config, port, **options)
+            self.entries = stream.Endpoint(self.entries.description)
+
+    config = SerialConfig(key_width=4)
+    with contextlib.nullcontext() if says_so else pytest.raises(UsageError, match="those of Filtered do"):
+        Tracker(config, OnChipMemory(config), event_clk_freq=10**8, engine=Filtered, with_stream=True)
 
 
 @pytest.mark.parametrize("pages", [1, 5])

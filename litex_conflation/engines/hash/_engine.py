@@ -51,7 +51,8 @@ class HashEngine(TableEngine):
 
     `config` must be a `HashConfig`, and `port` must have been made from it.
     """
-    description = HashDescription()
+    description   = HashDescription()
+    scan_can_wait = True
 
     _store_type: type[Store] = Store
 
@@ -94,8 +95,8 @@ class HashEngine(TableEngine):
         if timing:
             self.sync += If(store.merger.is_between, hurry.eq(store.records - store.held >= config.capacity))
 
-    def _widen_scan(self, is_wide: Signal) -> None:
-        self.table.prefer_scan(self._plan, is_wide)
+    def _adapt_to_stream(self, is_streaming: Signal) -> None:
+        self.table.prefer_scan(self._plan, is_streaming)
 
     def _make_plan(self, config: HashConfig, port: MemoryPort) -> Plan:
         return config._plan(port.word_width)

@@ -90,15 +90,15 @@ class LogEngine(TableEngine):
             self.counts[count_name] = count = Signal(64, name=count_name)
             self.sync += If(table.zeroing, count.eq(0)).Else(count.eq(count + increment))
 
-    def _widen_scan(self, is_wide: Signal) -> tuple[Signal, list[Signal]] | None:
+    def _adapt_to_stream(self, is_streaming: Signal) -> tuple[Signal, list[Signal]] | None:
         """Under any load the batches keep the memory busy, and would leave a scan only its fifth.
 
         So the stream port's scan goes first while the log has plenty of room for the events that then have to wait.
         """
         goes_first = Signal()
-        self.sync += goes_first.eq(is_wide & (self.log.used < self.plan.pages//8))
+        self.sync += goes_first.eq(is_streaming & (self.log.used < self.plan.pages//8))
         self.table._arbiters[0]._prefer_scans(goes_first)
-        return super()._widen_scan(is_wide)
+        return super()._adapt_to_stream(is_streaming)
 
     def make_plan(self, config: LogConfig, port: MemoryPort) -> Plan:
         """The sizes of the engine's parts for this memory. A subclass can override it to choose others."""

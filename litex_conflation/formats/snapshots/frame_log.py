@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import logging
 from collections.abc import Callable, Iterable
@@ -13,7 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from litex_conflation.common import ConflationError, UsageError
-from litex_conflation.formats._batches import write_new_files
+from litex_conflation.formats._batches import can_write_at_once, write_at_once
+from litex_conflation.formats.output import _sync_folder
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.log_folder import RUNS_SEARCHED, LogFile, LogFolder, make_folder
@@ -47,7 +47,7 @@ class FrameLog:
         self._path   = make_folder(folder, _SUFFIX)
         self._notify = notify or logging.getLogger("litex_conflation").warning
         self._runs: dict[tuple, tuple[int, int]] = {} # For a run of a core: the folder's run, and its last event.
-        self._is_carrying_on = False # The folder had the first of the latest frames, or the one before it.
+        self._is_carrying_on = False # The folder had the last batch's first frame, or the one before that.
 
     def save(self, frame: Histogram) -> Path:
         """The file is on the disk when this returns. Only a run's first frame needs a look at the other files."""
@@ -62,22 +62,31 @@ class FrameLog:
         first  = frames[0][1]
         folder = LogFolder(self._path, name=first.name, kind="frame", notify=self._notify)
         known  = self._runs.get(_run_of(first))
-        with contextlib.nullcontext() if known else folder.locked():
+        with folder.locked(tidy=not known):
             run, end = known or self._find_run(folder, first)
             self._is_carrying_on = any(folder.file(run, first.interval - n, _SUFFIX).path.exists() for n in (0, 1))
-            files, writers = [folder.file(run, info.interval, _SUFFIX) for _, info in frames], {}
+            files, new = [folder.file(run, info.interval, _SUFFIX) for _, info in frames], {}
             for file, (frame, info) in zip(files, frames, strict=True):
                 if end < info.start:
                     self._notify(f"the frames lack events {end:,} to {info.start - 1:,} of run {run}, "
                         f"{info.start - end:,} in all: they were cleared without being saved here")
                 end = max(end, info.events)
                 if not file.path.exists():
-                    writers[file.path.name] = frame._write_npz
+                    new[file.path.name] = frame
                 elif not ((old := _info(folder, file)) and (_run_of(old), old.events) == (_run_of(info), info.events)):
                     raise ConflationError(f"{file.path} is in the way, and is not this frame; move it elsewhere")
-            write_new_files(self._path, writers)
+            self._write(new)
+            if len(new) < len(files): # The reader that saved the others may have died before it synced their names.
+                _sync_folder(self._path)
         self._runs[_run_of(first)] = run, end
         return [file.path for file in files]
+
+    def _write(self, frames: dict[str, Histogram]) -> None:
+        if len(frames) > 1 and can_write_at_once(self._path):
+            write_at_once(self._path, {name: frame._write_npz for name, frame in frames.items()})
+        else:
+            for name, frame in frames.items():
+                frame.save(self._path/name)
 
     def _find_run(self, folder: LogFolder, info: SnapshotInfo) -> tuple[int, int]:
         newest = folder.newest_files(_SUFFIX)

@@ -54,8 +54,11 @@ class LogFolder:
         return LogFile(run, number, self.path/f"{self._name}-run{run:03}-{self._kind}{number:0{digits}}{suffix}")
 
     @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other readers out, where the system can lock a folder. A reader that dies gives the lock up."""
+    def locked(self, *, tidy: bool = True) -> Iterator[None]:
+        """Keep other readers out, where the system can lock a folder. A reader that dies gives the lock up.
+
+        With `tidy`, the unfinished files of such readers are removed, which takes a look at the whole folder.
+        """
         with contextlib.ExitStack() as stack:
             if sys.platform != "win32":
                 with contextlib.suppress(OSError):
@@ -65,7 +68,7 @@ class LogFolder:
                     except BlockingIOError:
                         self._notify(f"waiting for another reader, which is saving to {self.path}")
                         fcntl.flock(descriptor, fcntl.LOCK_EX)
-                    for partial in self.path.glob(f".*{self._name}-run*.partial"): # Left by a reader that was killed.
+                    for partial in self.path.glob(f".*{self._name}-run*.partial") if tidy else []:
                         partial.unlink()
             try:
                 yield

@@ -20,8 +20,6 @@ _PACKET = np.dtype([
     ("check", "<u4"),
 ])
 
-ENDING_AT = _PACKET.fields["ending"][1] if _PACKET.fields else 0
-
 _TAG     = struct.Struct("<I4xI")
 _RESIDUE = 0x2144df1c # The CRC-32 of any bytes that end with the CRC-32 of the others.
 
@@ -51,7 +49,7 @@ def tag_of(packet: bytes) -> int | None:
 
 
 def ends_its_train(packet: bytes) -> bool:
-    return packet[ENDING_AT] == protocol._TRAIN_ENDS
+    return packet[protocol._ENDING_AT] == protocol._TRAIN_ENDS
 
 
 class Assembly:

@@ -18,6 +18,7 @@ from litex_conflation.protocol import _GROUP
 
 _MOST_GROUPS = 2**16 # In one request. It bounds the memory, and the time between two reports of progress.
 _FRUITLESS   = 40    # Give up after this many trains in a row that have brought nothing new.
+_SUSPICIOUS  = 10.0  # Seconds in which a busy stream port sends nothing. No scan of an empty stretch takes so long.
 
 
 def has_trains(core: Core) -> bool:
@@ -74,6 +75,7 @@ class Trains:
         """The sound packets until the train ends or breaks off, and whether the events have kept its scan waiting."""
         core, packets           = self._core, []
         has_ended = was_starved = is_idle = False
+        silence   = 0.0
         while not has_ended:
             pause   = next_pause(self._waited)
             arrived = self._bus.receive_packets(0 if is_idle else pause)
@@ -83,15 +85,28 @@ class Trains:
                     has_ended |= tag == self._tag and ends_its_train(packet)
             if is_idle:
                 break
-            if not arrived:
+            if arrived:
+                silence = 0.0
+            else:
                 values  = core.read_checked("stream_status")
                 is_idle = not protocol.unpack("stream_status", values["stream_status"])["busy"]
                 if protocol.unpack("status", values["status"])["scan_yields"]:
                     was_starved = True
                     core.note_starved_scan(pause)
+                elif silence >= _SUSPICIOUS:
+                    core._note_missing_packets()
                 self._waited += pause
+                silence      += pause
                 if core.timeout is not None and self._waited >= core.timeout:
                     raise CoreError(f"gave up after {core.timeout:g} s of waiting for packets")
-        if not has_ended:
+        if not self._had_our_minimum():
+            packets = []
+        if not (has_ended and packets):
             self._check()
         return packets, was_starved
+
+    def _had_our_minimum(self) -> bool:
+        """Packets do not show their request's `min`, and a write to its register can be lost, or be overwritten."""
+        if isinstance(self._bus, UDPBus): # Its request is one datagram.
+            return True
+        return self._core.read_checked("stream_min")["stream_min"] == self._fixed["min"]

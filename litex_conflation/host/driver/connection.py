@@ -63,7 +63,9 @@ def _open_udp(csr_map: CSRMap, *, host: str, port: int, timeout: float | None, b
 
 def _period(csr_map: CSRMap, pace: float) -> int:
     """The system clocks between two packets."""
-    clock_bits = 8*_WIRE_BYTES*int(csr_map.constants.get("config_clock_frequency", 0))
+    if "config_clock_frequency" not in csr_map.constants:
+        raise UsageError(f"a pace needs the system clock's rate, and {csr_map.origin} has no config_clock_frequency")
+    clock_bits = 8*_WIRE_BYTES*int(csr_map.constants["config_clock_frequency"])
     slowest    = math.ceil(clock_bits/protocol._LONGEST_PERIOD/1e4)/100
     if not slowest <= pace < math.inf or not pace:
         raise UsageError(f"the pace must be a number of Mbit/s from {slowest:g} up, not {pace:g}")

@@ -192,7 +192,7 @@ class Core:
             status = protocol.unpack("status", values["status"])
             # From a glitch of the event clock until the end of an init, the counts may be anything.
             sound  = not status["clock_lost"] and status["state"] != State.INITIALISING
-            upper  = [values[name] >> 32 for name in values if name != "scan_min" and sound]
+            upper  = [values[name] >> 32 for name in values if not name.endswith("_min") and sound]
             words  = [values.get(name) for name in _NEVER_ALL_ONES]
             if known and 0xffffffff not in upper + words and status["state"] <= max(State):
                 return values
@@ -270,6 +270,10 @@ class Core:
     def note_starved_scan(self, seconds: float) -> None:
         """A wait has lasted this much longer while the events kept a scan from the memory."""
         self._note_delay(_STARVED, seconds)
+
+    def _note_missing_packets(self) -> None:
+        """Tell the user, once, that the stream port is busy and nothing comes."""
+        self._tell("waiting: the stream port is busy, but no packet comes; its sink may not be ready")
 
     def note_long_interval(self) -> None:
         """Tell the user, once, why a snapshot of the hash engine has no times."""

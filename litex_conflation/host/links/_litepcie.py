@@ -18,12 +18,10 @@ from litex_conflation import protocol
 from litex_conflation.common import check_range
 from litex_conflation.formats.text.source import FilePath
 from litex_conflation.host.errors import LinkError
-from litex_conflation.protocol import _PACKET_BYTES
+from litex_conflation.protocol import _ENDING_AT, _PACKET_BYTES
 
 if sys.platform != "win32":
     import fcntl
-
-_ENDING_AT = _PACKET_BYTES - protocol._PACKET_TRAILER["ending"] - protocol._PACKET_TRAILER["check"]
 
 _LOOK_SECONDS = 50e-6 # Between two looks at the buffers.
 _STOP_SECONDS = 10.0  # For the train of an earlier reader to end.

@@ -10,7 +10,7 @@ from litex.soc.interconnect import stream
 from migen import FSM, Cat, If, Mux, NextState, NextValue, Record, Replicate, ResetInserter, Signal
 
 from litex_conflation import protocol
-from litex_conflation.common import Config
+from litex_conflation.common import Config, UsageError
 from litex_conflation.engines.interface import Engine
 from litex_conflation.memory.ring import RingStore
 from litex_conflation.protocol import State
@@ -69,9 +69,11 @@ class Sender(LiteXModule):
         self._start   = Signal(NUMBER_WIDTH + GROUP_BITS)
         self._end     = Signal.like(self._start)
 
+        if not isinstance(engine, Engine):
+            raise UsageError("a stream port needs an engine that is derived from `Engine`")
         entries     = self.shared_scan.for_sender.entries
-        mask, items = getattr(engine, "_widen_scan", lambda _: None)(self.shared_scan.is_taken) or (
-            Replicate(1, 1), [entries.record if config._record else entries.count])
+        several     = engine._adapt_to_stream(self.shared_scan.is_taken)
+        mask, items = several or (Replicate(1, 1), [entries.record if config._record else entries.count])
         width       = max(len(items[0]), 32 if store else 0)
         self.planes = planes = ResetInserter()(Planes(width=width, lanes=len(items)))
         kinds       = protocol._PACKET_KINDS
@@ -175,13 +177,13 @@ class Sender(LiteXModule):
             If(~scan.scan_busy, NextValue(is_taken, 0), NextState("CLOSE")),
         )
 
-    def _add_ring(self, store: Any) -> None:
+    def _add_ring(self, reads: Any) -> None:
         """As in the ring's window, a position that is in no whole frame has a word of 0."""
         fsm, sink, registers = self.fsm, self.planes.sink, self._registers
         position, word       = Signal.like(self._start), Signal(32)
         offset, stored       = Signal(32), Signal(32)
         self.comb += [
-            store.wanted.eq(position),
+            reads.wanted.eq(position),
             offset.eq(position - registers.ring_tail.status),
             stored.eq(registers.ring_head.status - registers.ring_tail.status),
         ]
@@ -196,9 +198,9 @@ class Sender(LiteXModule):
             ),
         )
         fsm.act("READ",
-            store.read.eq(1),
-            NextValue(word, store.data),
-            If(store.found, NextState("OFFER")),
+            reads.read.eq(1),
+            NextValue(word, reads.data),
+            If(reads.found, NextState("OFFER")),
         )
         lanes = len(self._slots)
         fsm.act("OFFER",
