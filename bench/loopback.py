@@ -37,6 +37,7 @@ FRAMES_SYSTEM = System(Config(key_width=10, weight_width=8, schedule="0-4"), "on
     with_frames=True, ring_size=2**25)
 
 _PATIENCE = 600
+_ATTEMPTS = 3 # A virtual machine can take longer to hand out fresh memory than the host to fill it.
 
 
 class _Board(NamedTuple):
@@ -112,7 +113,7 @@ def _board(system: System, chunks: Iterable[Chunk], *, frame_events: int | None 
 
 
 def read_counts(count_bytes: int) -> dict[str, float]:
-    """The host's processor time for all the counts, and its memory as a multiple of the result's."""
+    """The host's least processor time for all the counts, and its most memory as a multiple of the result's."""
     def chunks() -> Iterator[Chunk]:
         for seed in range(1 + (count_bytes > 4)):
             least, limit = (1, 256**count_bytes) if count_bytes <= 4 else (2**31, 2**32)
@@ -120,12 +121,14 @@ def read_counts(count_bytes: int) -> dict[str, float]:
 
     costs: dict[str, dict[str, float]] = {}
     with (_board(COUNTS_SYSTEM, chunks()) as board, connect(host="127.0.0.1", port=board.port, csr_csv=board.csr_csv,
-        udp=True, link_timeout=_PATIENCE) as tracker, tracker.snapshot() as snapshot, cost(costs, "read")):
-        histogram = snapshot.read()
-    if not np.array_equal(histogram.to_numpy(), sum(weights for _, weights in chunks())):
-        raise ConflationError("the counts are wrong")
-    return {"seconds": costs["read"]["seconds"],
-        "memory": costs["read"]["bytes"]/(histogram.keys.nbytes + histogram.counts.nbytes)}
+        udp=True, link_timeout=_PATIENCE) as tracker, tracker.snapshot() as snapshot):
+        for attempt in range(_ATTEMPTS):
+            with cost(costs, str(attempt)):
+                histogram = snapshot.read()
+            if not np.array_equal(histogram.to_numpy(), sum(weights for _, weights in chunks())):
+                raise ConflationError("the counts are wrong")
+    return {"seconds": min(each["seconds"] for each in costs.values()),
+        "memory": max(each["bytes"] for each in costs.values())/(histogram.keys.nbytes + histogram.counts.nbytes)}
 
 
 def record_frames() -> dict[str, Any]:

@@ -43,7 +43,7 @@ _ARTY_CORES: dict[str, dict[str, Any]] = {"bare": {}, "example": EXAMPLE, "one-c
     "log": _LOG, "gate": _LOG | {"with_gate": True}, "frames": _LOG | {"with_frames": True},
     "hash": {"engine": "hash", "key_width": 64, "capacity": 2**16}}
 
-_VCU118_FLAGS = {"vcu118": "--engine log",
+_VCU118_FLAGS = {"vcu118": "--engine log", "vcu118-stream": "--engine log --with-stream --with-etherbone",
     "vcu118-hash": f"--engine hash --key-width 104 --weight-width 16 --capacity {2**22}"}
 
 _SMALL_HASH = {"engine": "hash", "key_width": 64, "capacity": 4096, "counter_width": 32, "axi_data_width": 128}
@@ -177,7 +177,8 @@ def _rows() -> Iterator[Row]:
     inputs  = {"Yosys": _yosys_version(), "harness": fingerprints.of_call(size_of, _measure,
         fingerprints.of_files(*(PACKAGE/path for path in counted)))}
     designs = {name: partial(vcu118, flags) for name, flags in _VCU118_FLAGS.items()} | {
-        "standalone": partial(standalone, **STANDALONE)} | {
+        "standalone":        partial(standalone, **STANDALONE),
+        "standalone-stream": partial(standalone, **STANDALONE, with_stream=True)} | {
         f"arty/{name}": partial(arty, **core) for name, core in _ARTY_CORES.items()}
     for name, make in designs.items():
         yield Row(f"sizes/{name}", partial(_measure, make, least_depth=name in _VCU118_FLAGS), inputs,
@@ -221,6 +222,10 @@ def _tables(results: Results) -> dict[str, str]:
             line("Arty, 2^16 keys of 64 bits: the whole SoC", "arty/hash"),
             line("VCU118, 2^22 keys of 104 bits, 16-bit weights: the whole target", "vcu118-hash"),
         ]) + f"\n\nThe small core reaches **{results['sizes/ecp5-hash']:.0f} MHz**.",
+        "stream sizes": table(header, [
+            line("added to the standalone core above", "standalone-stream", added_to="standalone"),
+            line("added to the VCU118's log engine, with gigabit Ethernet", "vcu118-stream", added_to="vcu118"),
+        ]),
         "timing sizes": table(header, [
             line("added by a gate", "arty/gate", added_to="arty/log"),
             line("added by frames, with their gate", "arty/frames", added_to="arty/log"),

@@ -18,6 +18,7 @@ from bench.page import table
 from bench.rows import Benchmark, Results, Row
 from bench.sustain import PEAKS, Load, open_load
 from litex_conflation.common import Config, ConflationError
+from litex_conflation.engines.hash import HashConfig
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.sim.soc import Simulation, build_system
 from litex_conflation.sim.streams.patterns import make_pattern
@@ -43,22 +44,21 @@ _CASES = {
 }
 
 
-def _every_key(config: Config) -> streams.Keys:
-    """Each key once, and then uniform ones."""
-    size = vars(config).get("capacity", 2**config.key_width)
-    if hash_config := isinstance(config, hash_rates.HashConfig) and config:
-        return itertools.chain(streams.Cutter(wide_streams.random_keys(hash_config, size, "sweep")).take(size),
-            wide_streams.random_keys(hash_config, size, "uniform"))
+def _every_key(config: Config, size: int) -> streams.Keys:
+    """Each of so many keys once, and then uniform ones."""
+    if isinstance(config, HashConfig):
+        return itertools.chain(streams.Cutter(wide_streams.random_keys(config, size, "sweep")).take(size),
+            wide_streams.random_keys(config, size, "uniform"))
     uniform = make_pattern("uniform", count=2**62, key_width=config.key_width)
     return itertools.chain([np.arange(size)], (keys for keys, _ in uniform))
 
 
 def leave(system: System, *, rate: float) -> dict[str, int]:
     """The clocks of a whole read with its checks, once the log has settled, and the drops until long after."""
-    size = vars(system.config).get("capacity", 2**system.config.key_width)
+    size = system.config.capacity if isinstance(system.config, HashConfig) else 2**system.config.key_width
     load: Load
     with (hash_rates._open_load if system.config._record else open_load)(system) as load:
-        load.offer(_every_key(system.config), rate)
+        load.offer(_every_key(system.config, size), rate)
         while load.driver.status().events < size:
             load.run(20_000)
         if system.config.region.bulk_bytes:

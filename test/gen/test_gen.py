@@ -267,10 +267,11 @@ def test_c_example(built, tmp_path, compiler):
 def test_python_example(built, tmp_path):
     csr_map = CSRMap.load(built/"csr.csv")
     window_image(csr_map, identity=protocol.IDENTITY, version=protocol.VERSION_MAJOR << 8, config=20, events=2**33,
-        build=csr_map.constants["flow_counter_build_id"], page_address=0x4000).tofile(tmp_path/"device")
-    driver = run_example(code_blocks(PAGE, "python")[0])["open_tracker"](tmp_path/"device", built/"csr.csv")
-    driver.bus.write(csr_map.register("flow_counter_dropped").address, [1, 2])
-    assert (driver.config.key_width, driver.status().events, driver.status().dropped) == (20, 2**33, 2**32 + 2)
+        dropped=2**32 + 2, build=csr_map.constants["flow_counter_build_id"], page_address=0x4000).tofile(
+        tmp_path/"device")
+    code   = code_blocks(PAGE, "python")[0].replace("/dev/uio0", str(tmp_path/"device")).replace("build", str(built))
+    status = run_example(code)["status"]
+    assert (status.events, status.dropped) == (2**33, 2**32 + 2)
 
 
 def test_channels_that_the_memory_lacks_are_not_recorded(tmp_path, capsys):
