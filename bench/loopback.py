@@ -21,7 +21,7 @@ import numpy as np
 from bench.records import cost
 from litex_conflation import protocol
 from litex_conflation.cli.main import main
-from litex_conflation.common import Config, ConflationError
+from litex_conflation.common import Config, ConflationError, Schedule
 from litex_conflation.host import Histogram, connect
 from litex_conflation.sim.bench import Bench
 from litex_conflation.sim.streams.replay import Replay
@@ -32,8 +32,9 @@ KEYS       = 2**22
 FRAMES     = 4000
 FRAME_KEYS = 1024
 
-COUNTS_SYSTEM = System(Config(key_width=22, weight_width=32, schedule="0-4"), "onchip", with_stream=True)
-FRAMES_SYSTEM = System(Config(key_width=10, weight_width=8, schedule="0-4"), "onchip", with_stream=True,
+_SCHEDULE     = Schedule.parse("0-4")
+COUNTS_SYSTEM = System(Config(key_width=22, weight_width=32, schedule=_SCHEDULE), "onchip", with_stream=True)
+FRAMES_SYSTEM = System(Config(key_width=10, weight_width=8, schedule=_SCHEDULE), "onchip", with_stream=True,
     with_frames=True, ring_size=2**25)
 
 _PATIENCE = 600

@@ -5,10 +5,11 @@
 
 import itertools
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -98,11 +99,11 @@ def _rows() -> Iterator[Row]:
     link   = [*driver, PACKAGE/"host"/"links"/"udp.py", PACKAGE/"host"/"links"/"_etherbone.py"]
     saving = [PACKAGE/path for path in ("host/driver/ring.py", "host/driver/frames.py", "formats/_npz.py",
         "formats/_batches.py", "formats/snapshots/frame_log.py", "formats/snapshots/save.py", "cli/record.py")]
-    timed  = {
-        "wire":    (partial(fill_the_wire),           _WIRE,                  [*link, PACKAGE/"links"]),
+    timed: dict[str, tuple[Callable[[], Any], System, list[Path]]] = {
+        "wire":    (fill_the_wire,                    _WIRE,                  [*link, PACKAGE/"links"]),
         "1-byte":  (partial(loopback.read_counts, 1), loopback.COUNTS_SYSTEM, link),
         "5-bytes": (partial(loopback.read_counts, 5), loopback.COUNTS_SYSTEM, link),
-        "frames":  (partial(loopback.record_frames),  loopback.FRAMES_SYSTEM, link + saving),
+        "frames":  (loopback.record_frames,           loopback.FRAMES_SYSTEM, link + saving),
     }
     for name, (measure, system, code) in timed.items():
         inputs = {"harness": fingerprints.of_call(measure), "host code": fingerprints.of_files(*code)}

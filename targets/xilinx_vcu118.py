@@ -192,7 +192,7 @@ def main() -> None:
     add("--rldram3-ref-period", type=whole_number, metavar="PS",
         help="The reference clock's period in the controller IP, if it refuses the one that is worked out.")
     add("--with-pcie",        action="store_true", help="Add PCIe, and with --with-stream its DMA.")
-    add("--with-etherbone",   action="store_true", help="Add gigabit Ethernet on QSFP1, for the host's --udp.")
+    add("--with-etherbone",   action="store_true", help="Add Etherbone, on gigabit Ethernet in QSFP1.")
     add("--eth-ip",           metavar="ADDRESS", default=ETH_IP, help="The board's IPv4 address.")
     parser.set_defaults(jtagbone_chain=2) # Vivado's debug hub, which comes with the controller IP, takes chain 1.
     parser.run(BaseSoC, flow=Vivado(), options=("memory", "event_clk_freq", "rldram3_clk_freq", "rldram3_part",
