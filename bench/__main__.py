@@ -18,6 +18,7 @@ from pathlib import Path
 from bench import (
     comparison,
     cpu,
+    flow_rates,
     frames,
     hash_rates,
     links,
@@ -43,8 +44,8 @@ from litex_conflation.common import ConflationError, UsageError
 def benchmarks(traces: Sequence[Path]) -> list[Benchmark]:
     """Rows start in this order. The longest come first, so that no core is left with one of them at the end."""
     return [long.benchmark(), sizes.benchmark(), frames.benchmark(), log_rates.benchmark(), hash_rates.benchmark(),
-        rates.benchmark(traces), pictures.benchmark(), cpu.benchmark(), comparison.benchmark(), speed.benchmark(),
-        reading.benchmark(), records.benchmark(), stream_port.benchmark(), links.benchmark()]
+        flow_rates.benchmark(), rates.benchmark(traces), pictures.benchmark(), cpu.benchmark(), comparison.benchmark(),
+        speed.benchmark(), reading.benchmark(), records.benchmark(), stream_port.benchmark(), links.benchmark()]
 
 
 def select(rows: Sequence[Row], names: Sequence[str]) -> list[Row]:

@@ -133,6 +133,7 @@ def run_snapshot(args: argparse.Namespace) -> None:
     from litex_conflation.host import check_output
     from litex_conflation.host.driver._reading import Reading
     from litex_conflation.host.driver.snapshot import check_selection
+    from litex_conflation.host.views._hottest import describe_frames_of
     from litex_conflation.host.views.text import describe_snapshot, describe_times, plural
     output = None if args.output == "-" else args.output
     if args.output is not None and args.log is not None:
@@ -164,8 +165,8 @@ def run_snapshot(args: argparse.Namespace) -> None:
                     sys.stdout.flush()
             # Print this before the clear. A CSV stores no interval and no flags, so this is their only record.
             print(f"{describe_snapshot(snapshot.info)}; {plural(reading.keys, 'key')}"
-                + (f" saved to {output}" if output else ""), *describe_times(snapshot.info), sep="\n",
-                file=sys.stderr)
+                + (f" saved to {output}" if output else ""), *describe_times(snapshot.info),
+                *describe_frames_of(reading.records), sep="\n", file=sys.stderr)
             link.warn(snapshot.info.warnings)
         if args.clear:
             print(f"cleared; interval {snapshot.info.interval + 1} has begun", file=sys.stderr)
@@ -206,15 +207,16 @@ def _progress(*, visible: bool) -> Iterator[Callable[[float, int], None]]:
 
 def run_top(args: argparse.Namespace) -> None:
     from litex_conflation.host.driver.snapshot import check_selection
-    from litex_conflation.host.views.text import describe_snapshot, describe_times, top_table
+    from litex_conflation.host.views._hottest import hottest_table
+    from litex_conflation.host.views.text import describe_snapshot, describe_times
     check_range("--count", args.count, 1, _MOST_KEYS)
     names, console = link.key_names(args), link.console()
     with link.open_tracker(args) as tracker:
         first, last, _ = check_selection(tracker.config.key_width, args.first or 0, args.last, 1)
         with _spinner("Scanning ..."), tracker.snapshot(take_over=args.take_over) as snapshot:
-            best = snapshot.top(args.count, first=first, last=last)
+            best = snapshot._hottest(args.count, first=first, last=last)
     print(describe_snapshot(snapshot.info), *describe_times(snapshot.info), sep="\n", file=sys.stderr)
-    console.print(top_table(best, snapshot.info, names=names, hex_keys=args.hex, bars=sys.stdout.isatty()))
+    console.print(hottest_table(best, names=names, hex_keys=args.hex, bars=sys.stdout.isatty()))
     link.warn(snapshot.info.warnings)
 
 

@@ -15,8 +15,8 @@ from typing import NoReturn
 
 from litex_conflation.common import ConflationError, UsageError
 
-_GROUPS   = ("sim", "bench", "resources", "host", "record", "plot", "export", "gen")
-_BUILDERS = ("sim", "bench", "resources", "gen") # Each is one command. For their flags, they import the engines.
+_GROUPS   = ("sim", "bench", "flows", "resources", "host", "record", "plot", "export", "gen")
+_BUILDERS = ("sim", "bench", "flows", "resources", "gen") # Each is one command, whose flags import the engines.
 
 
 class Parser(argparse.ArgumentParser):

@@ -12,13 +12,15 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from litex_conflation.cli import _collector as collector
 from litex_conflation.cli import axes, link
 from litex_conflation.cli.options import positive_number
 from litex_conflation.common import ConflationError, UsageError, check_range
+from litex_conflation.common._flows import are_of_flows
 from litex_conflation.protocol import FrameMode
 
 if TYPE_CHECKING:
-    from litex_conflation.host import CoreConfig, FrameLog, FrameStatus, TrackerDriver
+    from litex_conflation.host import CoreConfig, FrameLog, FrameStatus, Histogram, TrackerDriver
 
 
 def add_commands(commands: Any) -> None:
@@ -41,6 +43,7 @@ def add_commands(commands: Any) -> None:
     add("--stop",    action="store_true", help="Stop the frames now, and save the rest.")
     add("--discard", action="store_true", help="First give up the frames that wait in the core's ring.")
     axes.add_arguments(record)
+    collector.add_arguments(record)
 
 
 def _add_presets(parser: argparse.ArgumentParser) -> None:
@@ -99,7 +102,9 @@ def run_gate(args: argparse.Namespace) -> None:
 
 def run_record(args: argparse.Namespace) -> None:
     from litex_conflation.formats.snapshots.frame_log import FrameLog
-    with link.open_tracker(args) as tracker:
+    with collector.sending(args) as send, link.open_tracker(args) as tracker:
+        if getattr(args, "ipfix_to", None) and not are_of_flows(tracker.config.key_fields):
+            raise UsageError(f"--ipfix-to needs a flow meter, and '{tracker.name}' is none")
         axes.give_to(tracker, args, saved_as="npz", folder=args.folder)
         status = tracker.frames.status()
         length = _frame_length(args, tracker.config, status)
@@ -111,11 +116,11 @@ def run_record(args: argparse.Namespace) -> None:
         elif length:
             if tracker.frames.status().stored_words: # They are no part of the new measurement.
                 title = f"saved to {args.folder}, from an earlier recording"
-                if _save(tracker, log, title, count=None, stop=False):
+                if _save(tracker, log, title, count=None, stop=False, send=send):
                     print("interrupted, so the new recording has not been started", file=sys.stderr)
                     return
             _start(tracker, args, length)
-        _save(tracker, log, f"saved to {args.folder}", count=args.count, stop=args.stop)
+        _save(tracker, log, f"saved to {args.folder}", count=args.count, stop=args.stop, send=send)
         _note_gate(tracker)
 
 
@@ -170,7 +175,8 @@ def _note_gate(tracker: TrackerDriver) -> None:
         print(f"the gate is {state}", file=sys.stderr)
 
 
-def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | None, stop: bool) -> bool:
+def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | None, stop: bool,
+    send: Callable[[Histogram], None]) -> bool:
     """Save frames until they end. Returns whether the user has pressed Ctrl-C."""
     from litex_conflation.common.progress import step
     from litex_conflation.formats.snapshots.frame_log import FrameTotals
@@ -189,6 +195,7 @@ def _save(tracker: TrackerDriver, log: FrameLog, title: str, *, count: int | Non
                         + "; count a file that its folder has too only once")
                 for frame in batch:
                     totals.add(frame)
+                    send(frame)
                 note(f"{totals.frames:,} frames, {totals.late:,} late")
             return interrupted()
     finally:

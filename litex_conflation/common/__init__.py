@@ -16,6 +16,7 @@ from litex_conflation.common._config import (
     TrackerOptions,
 )
 from litex_conflation.common._errors import ConflationError, ToolError, UsageError, check_range
+from litex_conflation.common._flows import FlowKey
 from litex_conflation.common._layouts import REPLICATE, Layout, entry_layout, event_layout, sink_layout, update_layout
 from litex_conflation.common._options import option, parse_size
 from litex_conflation.common._region import SERIAL_WIDTH, Region
@@ -23,7 +24,7 @@ from litex_conflation.common._schedule import MAX_GAP, MAX_STAGES, Schedule
 
 __all__ = [
     "ConflationError", "UsageError", "ToolError", "check_range",
-    "Config", "TrackerOptions", "Schedule", "Region", "option", "parse_size",
+    "Config", "TrackerOptions", "FlowKey", "Schedule", "Region", "option", "parse_size",
     "Layout", "event_layout", "sink_layout", "update_layout", "entry_layout",
     "QUEUE_KINDS", "QUEUE_FIELDS", "BASELINES", "MAX_KEY_WIDTH", "MAX_WEIGHT_WIDTH", "MAX_COUNTER_WIDTH",
     "MAX_CHANNELS", "MAX_STAGES", "MAX_GAP", "PAGE_ENTRIES", "SERIAL_WIDTH", "REPLICATE",

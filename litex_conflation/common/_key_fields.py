@@ -22,8 +22,11 @@ class KeyField(NamedTuple):
     kind:  str
     shift: int
 
+    def value(self, key: int) -> int:
+        return key >> self.shift & (2**self.bits - 1)
+
     def spell(self, key: int) -> str:
-        value = key >> self.shift & (2**self.bits - 1)
+        value = self.value(key)
         if self.kind == "ipv6":
             return str((address := ipaddress.IPv6Address(value)).ipv4_mapped or address)
         if self.kind == "ipv4":

@@ -9,7 +9,8 @@ from typing import Any
 
 import yaml
 
-from litex_conflation.common import QUEUE_FIELDS, TrackerOptions, UsageError, parse_size
+from litex_conflation.common import QUEUE_FIELDS, FlowKey, TrackerOptions, UsageError, parse_size
+from litex_conflation.common._flows import DATA_WIDTHS
 from litex_conflation.common._options import Option, options_of
 from litex_conflation.engines._registry import any_engines_options, describe, engines
 from litex_conflation.formats.text.cells import parse_whole, printable, quoted
@@ -113,10 +114,10 @@ def declared_options(engine: object) -> dict[str, Option]:
 
 
 def keys_for(engine: object) -> dict[str, tuple[Reader, tuple[str, ...]]]:
-    """Each key's reader, and where it has a meaning: for a tracker with these memories, or for the bare queue."""
+    """Each key's reader, and where it has a meaning: for a tracker with these memories, or for these other cores."""
     return {
         "name":              (_name,                                                   _ALL),
-        "core":              (_choice("tracker", "queue"),                             _ALL),
+        "core":              (_choice("tracker", "queue", "flows"),                    _ALL),
         "engine":            (_choice(*engines()),                                     _TRACKER),
         **{name: (_declared(option), _ALL if name in _QUEUE_KEYS else _TRACKER)
             for name, option in declared_options(engine).items()},
@@ -132,4 +133,6 @@ def keys_for(engine: object) -> dict[str, tuple[Reader, tuple[str, ...]]]:
         "axi_origin":        (_number(),                                               ("axi",)),
         "native_cells":      (_number(1, 16, power_of_two=True),                       ("native",)),
         "with_bubbles":      (_flag,                                                   ("queue",)),
+        "data_width":        (_number(DATA_WIDTHS[0], DATA_WIDTHS[-1], power_of_two=True), ("flows",)),
+        **{name: (_declared(option), ("flows",)) for name, option in options_of(FlowKey).items()},
     }

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from litex.gen import LiteXModule
 from litex.soc.interconnect import axi, csr_bus, stream, wishbone
-from migen import Cat, ClockDomain, If, Signal
+from migen import Cat, ClockDomain, ClockDomainsRenamer, If, Signal
 
 from litex_conflation.common import Layout, UsageError, event_layout, sink_layout, update_layout
 from litex_conflation.engines._registry import description_for, engine_for
+from litex_conflation.frontend import FlowParser
 from litex_conflation.gen._keys import WINDOW_BYTES
 from litex_conflation.gen.readback import Readback
 from litex_conflation.gen.settings import Settings
@@ -127,6 +128,7 @@ class StandaloneTracker(_TopLevel):
             self._port("gate", tracker.gate, note="In the clock of `s_axis`: low discards events. Tie to 1 if unused.")
         if settings.with_frames:
             self._port("marker", tracker.marker, note="In that clock: ends a frame, if markers do. Tie to 0 if unused.")
+        if settings.with_frames and "s_axis_tlast" not in self.ports:
             self._port("s_axis_tlast", tracker.sink.last, note="Makes these events a marker. Tie to 0 if unused.")
 
     def _add_events(self, settings: Settings) -> None:
@@ -212,3 +214,16 @@ class StandaloneTracker(_TopLevel):
         self._port("memory_ready", memory.ready, note="The memory can be used.")
         self._port("memory_error", memory.error, note="A pulse when an access failed.")
         return memory
+
+
+class _StandaloneFlowMeter(StandaloneTracker):
+    """Its AXI4-Stream has Ethernet frames, in place of events."""
+    def _add_events(self, settings: Settings) -> None:
+        parser      = FlowParser(settings.data_width, settings.flow_key)
+        self.parser = ClockDomainsRenamer("event" if settings.event_clk_freq else "sys")(parser)
+        sink, keep  = parser.sink, Signal.like(parser.sink.last_be)
+        self._stream("s_axis_t", sink, ("data", "last"), output=False, with_ready=False,
+            note="AXI4-Stream of Ethernet frames, without the preamble. The first byte is in the lowest bits.")
+        self._port("s_axis_tkeep", keep, note="The bytes of a frame's last beat: the lowest ones, and at least one.")
+        self._port("s_axis_tuser", sink.error[0], note="In any beat: the frame is bad. Tie to 0 if unused.")
+        self.comb += [sink.last_be.eq(keep & ~(keep >> 1)), parser.source.connect(self.tracker.sink)]

@@ -16,7 +16,7 @@ from litex_conflation.common._key_fields import key_fields_constant
 from litex_conflation.engines._registry import default_engine, describe, engine_for
 from litex_conflation.formats.output import replacing
 from litex_conflation.gen._keys import declared_options, keys_for
-from litex_conflation.gen.cores import PAGE_OFFSET, StandaloneQueue, StandaloneTracker
+from litex_conflation.gen.cores import PAGE_OFFSET, StandaloneQueue, StandaloneTracker, _StandaloneFlowMeter
 from litex_conflation.gen.reference import list_registers, register_reference, table
 from litex_conflation.gen.settings import Settings
 from litex_conflation.gen.verilog import fill_template, to_verilog
@@ -27,14 +27,14 @@ from litex_conflation.tracker import Tracker
 def generate(settings: Settings) -> dict[str, str]:
     """The text of each file, by its name."""
     name = settings.name
-    core = StandaloneQueue(settings) if settings.core == "queue" else StandaloneTracker(settings)
+    core = {"queue": StandaloneQueue, "flows": _StandaloneFlowMeter}.get(settings.core, StandaloneTracker)(settings)
     if name in core.ports:
         raise UsageError(f"name cannot be {name!r}, which is one of the module's ports")
     files = {
         f"{name}.v":  to_verilog(core, [port.signal for port in core.ports.values()], name=name),
         f"{name}.md": _reference(settings, core),
     }
-    if settings.core == "tracker":
+    if settings.core != "queue":
         files |= {f"{name}.h": _header(settings, core.tracker), "csr.csv": _csr_csv(settings, core.tracker)}
     return files
 
@@ -56,16 +56,15 @@ def write_files(settings: Settings, folder: Path) -> list[Path]:
 def _as_yaml(settings: Settings) -> str:
     """Every setting that has a meaning for this core, so that the text generates it again."""
     engine = engine_for(settings.config)
-    values = vars(settings) | vars(settings.config) | {"channels": None} # Each of these memories has only one.
+    values = vars(settings) | vars(settings.config) | vars(settings.flow_key) | {"channels": None} # There is only one.
     if engine is not default_engine():
         values["engine"] = describe(engine).name
     if not describe(engine).has_queue:
         values |= dict.fromkeys(QUEUE_FIELDS)
     in_hex  = {"base_address", "axi_origin", *(name for name, each in declared_options(engine).items() if each.is_size)}
-    variant = "queue" if settings.core == "queue" else settings.memory
     lines   = []
     for key, (_, variants) in keys_for(engine).items():
-        if variant in variants and (value := values.get(key)) is not None:
+        if settings._variants & set(variants) and key not in settings._fixed and (value := values.get(key)) is not None:
             text = f"{value:#x}" if key in in_hex else str(value)
             lines.append(f"{key + ':':18} {text.lower() if isinstance(value, bool) else text}")
     return "\n".join(lines)

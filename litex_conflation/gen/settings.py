@@ -11,7 +11,8 @@ from typing import Any
 
 import yaml
 
-from litex_conflation.common import Config, TrackerOptions, UsageError
+from litex_conflation.common import Config, FlowKey, TrackerOptions, UsageError
+from litex_conflation.common._options import options_of
 from litex_conflation.engines import EngineDescription, Site
 from litex_conflation.engines._registry import config_of, default_engine, describe, engine_options, engines, find_engine
 from litex_conflation.formats.text.cells import printable, quoted
@@ -25,7 +26,10 @@ MAX_CHARACTERS = 2**16
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings(TrackerOptions):
-    """The file's keys, with their defaults. `engine` and the fields of its `Config` are gathered in `config`."""
+    """The file's keys, with their defaults. `engine` and the fields of its `Config` are gathered in `config`.
+
+    Those of a `FlowKey` are in `flow_key`.
+    """
     config:            Config
     name:              str        = "conflation"
     core:              str        = "tracker"
@@ -41,6 +45,16 @@ class Settings(TrackerOptions):
     axi_origin:        int        = 0
     native_cells:      int        = 1
     with_bubbles:      bool       = False
+    data_width:        int        = 64
+    flow_key:          FlowKey    = FlowKey()
+
+    @property
+    def _variants(self) -> set[str]:
+        return _variants(self.core, self.memory)
+
+    @property
+    def _fixed(self) -> dict[str, Any]:
+        return _fixed_for(self.flow_key) if self.core == "flows" else {}
 
     def __post_init__(self) -> None:
         """`load_settings` checks the values instead, because it can name the file's line."""
@@ -68,10 +82,17 @@ def load_settings(path: FilePath, **overrides: Any) -> Settings:
     values |= overrides
     variant = "queue" if values.get("core") == "queue" else values.get("memory", Settings.memory)
     for key in values:
-        if variant not in keys[key][1]:
-            place = "the command line" if key in overrides else places[key]
-            what  = "core: queue" if variant == "queue" else f"a tracker with memory: {variant}"
-            raise UsageError(f"{place}: {key} has no meaning for {what}")
+        place = "the command line" if key in overrides else places[key]
+        if not _variants(values.get("core"), variant) & set(keys[key][1]):
+            what = "core: queue" if variant == "queue" else f"a tracker with memory: {variant}"
+            raise UsageError(f"{place}: {key} has " + ("a meaning only for core: flows" if keys[key][1] == ("flows",)
+                else f"no meaning for {what}"))
+        if values.get("core") == "flows" and key in _fixed_for(FlowKey()):
+            raise UsageError(f"{place}: {key} follows from core: flows, and cannot be given")
+
+    if values.get("core") == "flows":
+        flow_key = FlowKey(**{key: values.pop(key) for key in options_of(FlowKey) if key in values})
+        values   = {"with_times": True, "flow_key": flow_key} | values | _fixed_for(flow_key)
 
     if values.get("ring_size") is not None and not values.get("with_frames"):
         raise UsageError(f"{places.get('ring_size', 'the command line')}: ring_size needs with_frames")
@@ -92,6 +113,15 @@ def load_settings(path: FilePath, **overrides: Any) -> Settings:
     return _with_a_log_that_fits(settings, describe(engine)) if variant == "axi" else settings
 
 
+def _variants(core: str | None, memory: str) -> set[str]:
+    """Those of `keys_for` whose keys have a meaning for this core."""
+    return {"queue"} if core == "queue" else {memory, "flows"} if core == "flows" else {memory}
+
+
+def _fixed_for(key: FlowKey) -> dict[str, Any]:
+    return key.config_arguments | {"engine": "hash", "with_backpressure": False}
+
+
 def _with_a_log_that_fits(settings: Settings, description: EngineDescription) -> Settings:
     """A default log that has grown for wide cells gives that growth up, if the AXI addresses do not reach so far."""
     config = settings.config
@@ -102,9 +132,8 @@ def _with_a_log_that_fits(settings: Settings, description: EngineDescription) ->
 
 def _engine_in(entries: list[tuple[str, str, yaml.Node]]) -> object:
     """The engine decides how other keys are read, so look for it first. A wrong name is reported in its turn."""
-    names = (node.value.strip().lower() for _, key, node in entries
-        if key == "engine" and isinstance(node, yaml.ScalarNode))
-    return engines().get(next(names, ""), default_engine())
+    words = {key: node.value.strip().lower() for _, key, node in reversed(entries) if isinstance(node, yaml.ScalarNode)}
+    return engines().get("hash" if words.get("core") == "flows" else words.get("engine", ""), default_engine())
 
 
 def _scalar(node: yaml.Node) -> yaml.ScalarNode:

@@ -14,6 +14,7 @@ from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.frame_log import FrameLog
 from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
+from litex_conflation.host._collector import Collector
 from litex_conflation.host.driver import TrackerDriver, connect
 from litex_conflation.host.driver.csrmap import CSRMap
 from litex_conflation.host.driver.frames import Frames, FrameStatus
@@ -24,7 +25,7 @@ from litex_conflation.host.errors import BuildMismatchError, BusyError, CoreErro
 from litex_conflation.host.links.bus import Bus, PacketBus, RemoteBus
 
 __all__ = [
-    "Axis", "BuildMismatchError", "Bus", "BusyError", "CSRMap", "CoreConfig", "CoreError", "FrameLog", "FrameStatus",
-    "Frames", "Gate", "GateStatus", "Histogram", "LinkError", "PacketBus", "RemoteBus", "Snapshot", "SnapshotInfo",
-    "Status", "TrackerDriver", "WideHistogram", "check_output", "connect", "load_names", "save_pages",
+    "Axis", "BuildMismatchError", "Bus", "BusyError", "CSRMap", "Collector", "CoreConfig", "CoreError", "FrameLog",
+    "FrameStatus", "Frames", "Gate", "GateStatus", "Histogram", "LinkError", "PacketBus", "RemoteBus", "Snapshot",
+    "SnapshotInfo", "Status", "TrackerDriver", "WideHistogram", "check_output", "connect", "load_names", "save_pages",
 ]

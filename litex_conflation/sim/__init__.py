@@ -7,6 +7,7 @@
     soc/        Simulates a whole SoC.
     system.py   The tracker and the memory that both simulate.
     job.py      Replays a stream on either, and checks the result. report.py describes the run.
+    flows.py    Meters a packet capture on the bench.
     streams/    The events.
     models/     Gateware that is only for simulation. The models that are written in Verilog are in verilog/.
 """
@@ -14,4 +15,4 @@
 MEMORIES = ("ddr4", "sdram", "rldram3", "onchip", "ideal", "ddr3")
 PATTERNS = ("uniform", "zipf", "single", "sweep")
 
-__all__ = ["MEMORIES", "PATTERNS", "bench", "soc", "streams", "system"]
+__all__ = ["MEMORIES", "PATTERNS", "bench", "flows", "soc", "streams", "system"]

@@ -81,6 +81,10 @@ class System(TrackerOptions, _CoreOnMemory):
     def _description(self) -> EngineDescription:
         return description_for(self.config)
 
+    def _add_source(self, soc: LiteXSoC) -> stream.Endpoint | None:
+        """A subclass adds a front end here, and returns its events."""
+        return None
+
     def _check_log(self) -> None:
         config = self.config
         if self.memory in ("onchip", "rldram3"):
@@ -196,5 +200,6 @@ def add_simulated_tracker(soc: LiteXSoC, system: System, *, other_source: stream
         soc.platform.add_source(str(model))
 
     soc.comb += soc.rig.source.connect(sink)
-    if other_source is not None:
-        soc.comb += If(~soc.rig.source.valid, other_source.connect(sink))
+    for source in (other_source, system._add_source(soc)):
+        if source is not None:
+            soc.comb += If(~soc.rig.source.valid, source.connect(sink))

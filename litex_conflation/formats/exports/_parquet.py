@@ -3,7 +3,6 @@
 
 """Parquet: a row for each key, and for a folder one for each key of each frame."""
 
-import copy
 import json
 from collections.abc import Callable, Iterable
 from typing import IO, Any
@@ -34,16 +33,6 @@ def write_frames(file: IO[bytes], frames: Iterable[Frame], info: Callable[[], Sn
         if has_clocks else {})) for number, frame in enumerate(frames)), info)
 
 
-def in_series_time(frame: Frame, histogram: Histogram) -> Frame:
-    """The frame with this `histogram`, whose keys' times then count from the start of the series, as the frame's do."""
-    if isinstance(histogram, WideHistogram) and (info := frame.histogram.info):
-        shift             = np.uint64((frame.start - info.start_clock) % 2**64)
-        histogram         = copy.copy(histogram)
-        histogram.columns = {name: column + shift if name.endswith("_clock") else column
-            for name, column in histogram.columns.items()}
-    return frame._replace(histogram=histogram)
-
-
 def _write(file: IO[bytes], parts: Iterable[tuple[Histogram, dict[str, int]]],
     info: Callable[[], SnapshotInfo | None]) -> None:
     """Each part is a histogram, and the values of some more columns, which all its rows share."""
@@ -53,7 +42,7 @@ def _write(file: IO[bytes], parts: Iterable[tuple[Histogram, dict[str, int]]],
         for histogram, shared in parts:
             table = histogram.to_arrow()
             for place, (name, value) in enumerate(shared.items()):
-                table = table.add_column(place, name, pyarrow.array(np.full(len(histogram), value, np.uint64)))
+                table = table.add_column(place, name, pyarrow.array(np.full(len(table), value, np.uint64)))
             writer = writer or pyarrow.parquet.ParquetWriter(file, table.schema, compression="zstd", store_schema=False)
             header = wide_header if isinstance(histogram, WideHistogram) else header_fields
             if table.schema != writer.schema:

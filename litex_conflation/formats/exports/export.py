@@ -5,15 +5,19 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import importlib
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import numpy as np
+
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.formats.exports._measurement import Measurement
 from litex_conflation.formats.output import check_output, replacing
+from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.binned import Binned
 from litex_conflation.formats.snapshots.histogram import Histogram
@@ -23,7 +27,8 @@ from litex_conflation.formats.text.cells import printable
 from litex_conflation.formats.text.source import FilePath
 
 _FORMATS = {".nxs": "nexus", ".h5": "nexus", ".hdf5": "nexus", ".root": "root", ".spe": "spe",
-    ".parquet": "parquet"}
+    ".parquet": "parquet", ".ipfix": "ipfix"}
+_TABLES  = ("parquet", "ipfix") # These have a row for each key, where the others have a bin.
 
 _MAX_BINS        = 2**24 # The table is dense, and is held in memory several times over.
 _MAX_SERIES_BINS = 2**30 # Bins of all frames together. Every bin has to be compressed, even if its count is 0.
@@ -48,15 +53,15 @@ class Exporter:
                 f"`pip install {error.name}`, or install litex_conflation with its `export` extra") from None
 
     def histogram(self, histogram: Histogram, axes: Sequence[Axis]) -> list[str]:
-        if self._format != "parquet":
+        if self._format not in _TABLES:
             return self._write(self._measure(histogram, axes))
         with replacing(self._path) as file:
             self._writer.write(file, self._chosen(histogram), self._exported(histogram.info, axes))
         return _flags(histogram.info)
 
     def series(self, series: Series, frames: Iterable[Frame], axes: Sequence[Axis], *, summed: bool) -> list[str]:
-        """`frames` iterates over `series`. Parquet keeps them apart, and so does NeXus if they have clocks."""
-        if self._format == "parquet":
+        """`frames` iterates over `series`. A table keeps them apart, and so does NeXus if they have clocks."""
+        if self._format in _TABLES:
             return self._write_table(series, frames, axes, summed=summed)
         # The first frame has the layout of all, so most refusals need not wait until the folder has been read.
         sample = self._measure(series.first, axes) if series.first.info else None
@@ -96,14 +101,20 @@ class Exporter:
         def info() -> SnapshotInfo | None:
             return self._exported(series.info, axes)
 
-        chosen = (self._writer.in_series_time(frame, self._chosen(frame.histogram)) for frame in frames)
+        def chosen() -> Iterator[Frame]:
+            nonlocal end
+            for frame in frames:
+                end = frame.end
+                yield _in_series_time(frame, self._chosen(frame.histogram))
+
+        end = 0
         with replacing(self._path) as file:
             if summed:
-                total      = _add_up(frame.histogram for frame in chosen)
-                total.info = series.info
+                total      = _add_up(frame.histogram for frame in chosen())
+                total.info = series.info and dataclasses.replace(series.info, start_clock=0, end_clock=end)
                 self._writer.write(file, total, info())
             else:
-                self._writer.write_frames(file, chosen, info, has_clocks=series.clock_frequency > 0)
+                self._writer.write_frames(file, chosen(), info, has_clocks=series.clock_frequency > 0)
         return _notes(series)
 
     def _chosen(self, histogram: Histogram) -> Histogram:
@@ -126,6 +137,17 @@ class Exporter:
                 "choose fewer with --first and --last")
         return Measurement(title=self._title, view=view, info=self._exported(info, axes), started=_start_time(info),
             notes=_flags(info))
+
+
+def _in_series_time(frame: Frame, histogram: Histogram) -> Frame:
+    """The frame with this `histogram`, whose keys' times then count from the start of the series, as the frame's do."""
+    if isinstance(histogram, WideHistogram) and (info := frame.histogram.info):
+        shift             = np.uint64((frame.start - info.start_clock) % 2**64)
+        histogram         = copy.copy(histogram)
+        histogram.info    = dataclasses.replace(info, start_clock=frame.start, end_clock=frame.end)
+        histogram.columns = {name: column + shift if name.endswith("_clock") else column
+            for name, column in histogram.columns.items()}
+    return frame._replace(histogram=histogram)
 
 
 def _flags(info: SnapshotInfo | None) -> list[str]:

@@ -11,11 +11,14 @@ from typing import IO, Any, NoReturn
 import numpy as np
 
 from litex_conflation.common import UsageError
-from litex_conflation.common._key_fields import KeyField, parse_key_fields
+from litex_conflation.common._flows import LEFT_OUT
+from litex_conflation.common._key_fields import parse_key_fields
 from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
 from litex_conflation.formats._packages import require
+from litex_conflation.formats.snapshots import _flows as flows
 from litex_conflation.formats.snapshots import _wide_keys as wide
 from litex_conflation.formats.snapshots._wide_files import COLUMNS, save_records, write_records_npz
+from litex_conflation.formats.snapshots._wide_table import table_of
 from litex_conflation.formats.snapshots.histogram import Histogram, _check_ends
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.text.source import FilePath
@@ -131,6 +134,10 @@ class WideHistogram(Histogram):
         order = np.argsort(~self._counts, kind="stable")[:max(count, 0)]
         return list(zip(wide.to_integers(self.keys[order]), self._counts[order].tolist(), strict=True))
 
+    def _hottest(self, count: int) -> WideHistogram:
+        """The records of `top`."""
+        return self._part(np.sort(np.argsort(~self._counts, kind="stable")[:count]))
+
     def _between(self, first: int | None, last: int | None) -> WideHistogram:
         _check_ends(first, last, self.key_width if self.info else MAX_WIDE_KEY_WIDTH)
         most  = 2**self.key_width - 1
@@ -158,18 +165,30 @@ class WideHistogram(Histogram):
     def to_arrow(self) -> Any:
         """A `pyarrow.Table`, with a column for each named field of the key, or else `key`, and then `columns`.
 
-        Addresses are text, and so are numbers of more than 64 bits, in hexadecimal.
+        Addresses are text, and so are numbers of more than 64 bits, in hexadecimal. A flow meter's table has a row for
+        each flow, and the columns of docs/flows.md.
         """
-        pyarrow = require("pyarrow")
-        fields  = parse_key_fields(self.info.key_fields if self.info else "")
-        arrays  = {}
-        for field in fields or [KeyField("key", self.key_width, "number", 0)]:
-            values = wide.bit_field(wide.as_rows(self.keys), field.shift, field.bits)
+        pyarrow, arrays = require("pyarrow"), {}
+        for name, (field, values) in table_of(self.keys, self.columns, self.info, key_width=self.key_width,
+            with_key=False).items():
             if field.bits > 64 or field.kind == "ipv4":
                 parts  = (wide.field_text(values[start:start + 2**16], field) for start in range(0, len(values), 2**16))
                 values = pyarrow.chunked_array([_strings(pyarrow, text) for text in parts], pyarrow.string())
-            arrays[field.name] = values
-        return pyarrow.table(arrays | self.columns)
+            arrays[name] = pyarrow.array(values, pyarrow.timestamp("ns", "UTC")) if field.kind == "time" else values
+        return pyarrow.table(arrays)
+
+    def name_of(self, key: int) -> str:
+        """A flow's name, as in TCP 10.0.0.1:1000 > 192.0.2.1:443. Any other key by its fields, or in hexadecimal."""
+        key_fields = self.info.key_fields if self.info else ""
+        if flows.has_flows(self.info):
+            return flows.flow_name(key, key_fields)
+        return " ".join(f"{field.name}={field.spell(key)}" for field in parse_key_fields(key_fields)) or f"{key:#x}"
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """A flow meter's frames that are in no flow, by their kind. Each kind has one of `keys`, with a count of 0."""
+        places = {kind: self._find(key) for kind, key in LEFT_OUT.items()} if flows.has_flows(self.info) else {}
+        return {kind: int(self.events[place]) for kind, place in places.items() if place is not None}
 
     @property
     def key_range(self) -> NoReturn:

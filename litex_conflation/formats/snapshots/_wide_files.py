@@ -16,11 +16,12 @@ from typing import IO, Any
 import numpy as np
 
 from litex_conflation.common import UsageError
-from litex_conflation.common._key_fields import parse_key_fields
 from litex_conflation.common._records import MAX_WIDE_KEY_WIDTH
 from litex_conflation.formats._npz import write_npz
 from litex_conflation.formats.output import check_output, replacing
 from litex_conflation.formats.snapshots import _wide_keys as wide
+from litex_conflation.formats.snapshots._flows import HEADINGS
+from litex_conflation.formats.snapshots._wide_table import Table, table_of
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.save import header_fields
 from litex_conflation.formats.text.cells import content_lines, find_delimiter, parse_whole, quoted, split_cells
@@ -68,13 +69,14 @@ def _parts(length: int) -> Iterator[slice]:
 
 def write_csv(file: IO[bytes], keys: np.ndarray, columns: Columns, info: SnapshotInfo | None, *,
     key_width: int) -> None:
-    fields = parse_key_fields(info.key_fields if info else "")
-    file.write(",".join(["key", *columns, *(field.name for field in fields)]).encode() + b"\n")
+    def table(part: slice) -> Table:
+        return table_of(keys[part], {name: each[part] for name, each in columns.items()}, info, key_width=key_width,
+            with_key=True)
+
+    file.write(",".join(table(slice(0))).encode() + b"\n")
     for part in _parts(len(keys)):
-        rows  = wide.as_rows(keys[part])
-        cells = [wide.hexadecimal(rows, key_width), *(wide.decimal(each[part]) for each in columns.values()),
-            *(wide.field_text(wide.bit_field(rows, field.shift, field.bits), field) for field in fields)]
-        ends  = [wide.literal(b",", len(rows))]*(len(cells) - 1) + [wide.literal(b"\n", len(rows))]
+        cells = [wide.field_text(values, field) for field, values in table(part).values()]
+        ends  = [wide.literal(end, len(cells[0])) for end in [b","]*(len(cells) - 1) + [b"\n"]]
         file.write(wide.joined([text for pair in zip(cells, ends, strict=True) for text in pair]))
 
 
@@ -122,6 +124,8 @@ def _header(text: str) -> tuple[int, str | None, list[str]] | None:
     for (number, line), (_, row) in itertools.zip_longest(lines, lines[1:], fillvalue=(0, "")):
         delimiter = find_delimiter(line)
         headings  = [cell.casefold() for cell in split_cells(line, delimiter)]
+        if not {"count", "events"} & set(headings): # It may be a table of flows.
+            headings = [{ours: name for name, ours in HEADINGS.items()}.get(each, each) for each in headings]
         if {"key", "count", "events"} <= set(headings):
             key = "".join(split_cells(row, delimiter)[headings.index("key"):][:1])
             return (number, delimiter, headings) if not row or key[:2] in ("0x", "0X") else None

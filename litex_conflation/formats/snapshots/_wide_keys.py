@@ -81,6 +81,8 @@ def field_text(values: np.ndarray, field: KeyField) -> np.ndarray:
         return _dotted(as_rows(values)[:, -4:])
     if field.kind == "ipv6":
         return _ipv6(values)
+    if field.kind == "time": # Nanoseconds, shown as seconds.
+        return np.hstack([decimal(values//10**9), literal(b".", len(values)), decimal(values % 10**9 + 10**9)[:, 1:]])
     return hexadecimal(values, field.bits) if field.kind == "hex" or field.bits > 64 else decimal(values)
 
 

@@ -112,6 +112,11 @@ class Histogram:
         order = np.argsort(~self._counts, kind="stable")[:max(count, 0)]
         return list(zip(self.keys[order].tolist(), self._counts[order].tolist(), strict=True))
 
+    def _hottest(self, count: int) -> Histogram:
+        """A histogram of the keys of `top`."""
+        places = np.sort(np.argsort(~self._counts, kind="stable")[:count])
+        return Histogram(self.keys[places], self._counts[places], info=self.info)
+
     def includes(self, other: Histogram) -> bool:
         """Whether no count of `other` is higher than this histogram's."""
         shared = np.isin(self.keys, other.keys, assume_unique=True)

@@ -23,6 +23,7 @@ class Reading:
     def __init__(self, snapshot: Snapshot, *, first: int, last: int, min_count: int,
         progress: Callable[[float, int], None]) -> None:
         self.keys       = 0
+        self.records: WideHistogram | None = None
         self._snapshot  = snapshot
         self._selection = first, last, min_count
         self._progress  = progress
@@ -50,7 +51,7 @@ class Reading:
         first, last, min_count = self._selection
         records   = snapshot.read(first=first, last=last, min_count=min_count,
             progress=lambda done, total: self._progress(done/total, done))
-        self.keys = len(records)
+        self.keys, self.records = len(records) - len(records.left_out), records
         return records
 
     def _pages(self) -> Iterator[Page]:

@@ -93,15 +93,21 @@ class WideSnapshot(Snapshot):
 
     def top(self, count: int = 10, *, first: int = 0, last: int | None = None,
         min_count: int = 1) -> list[tuple[int, int]]:
+        return self._hottest(count, first=first, last=last, min_count=min_count).top(count)
+
+    def _hottest(self, count: int, *, first: int = 0, last: int | None = None, min_count: int = 1) -> WideHistogram:
         first, last, min_count = check_selection(self.info.key_width, first, last, min_count)
         check_range("the number of keys", count, 1, 2**32)
-        best: list[tuple[int, int]] = []
-        # A later record with the list's lowest count may have a lower key, so that count must still be sent.
-        for part in self._parts(lambda: best[-1][1] if len(best) == count else min_count, None):
-            best.extend(WideHistogram._merged([part], info=self.info)._between(first, last).top(count))
-            best.sort(key=lambda item: (-item[1], item[0]))
-            del best[count:]
-        return best
+        best = WideHistogram._merged([unpack_records(np.zeros(0), self._record)], info=self.info)
+
+        def threshold() -> int:
+            """A later record with the list's lowest count may have a lower key, so that count must still be sent."""
+            return int(best.counts.min()) if len(best) == count else min_count
+
+        for keys, columns in self._parts(threshold, None):
+            best = WideHistogram._merged([(best.keys, best.columns), (keys, columns)], info=self.info)
+            best = best._between(first, last)._hottest(count)
+        return histogram_of(self._core, [(best.keys, best.columns)], self.info)
 
     def _sent_records(self, min_count: int, progress: Callable[[int, int], None] | None) -> Iterator[Part]:
         """A record has at least one event, so one of all zeros is one that `min_count` has left out."""

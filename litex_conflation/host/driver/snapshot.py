@@ -104,6 +104,12 @@ class Snapshot:
                 min_count = best[-1][1] + 1
         return best
 
+    def _hottest(self, count: int, *, first: int = 0, last: int | None = None, min_count: int = 1) -> Histogram:
+        """A histogram of the keys of `top`."""
+        best = sorted(self.top(count, first=first, last=last, min_count=min_count))
+        return Histogram([key for key, _ in best], [value for _, value in best],
+            info=dataclasses.replace(self.info, first=0, last=2**self.info.key_width - 1))
+
     def _pages(self, first: int, last: int, min_count: int) -> Iterator[Page]:
         complete, total = (first, last, min_count) == (0, 2**self.info.key_width - 1, 1), 0
         for keys, counts in (self._sent if has_trains(self._core) else self._scanned)(first, last, min_count):

@@ -17,8 +17,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from litex_conflation.common import UsageError
+from litex_conflation.common._flows import are_of_flows
 from litex_conflation.common._key_fields import parse_key_fields
 from litex_conflation.formats.output import replacing
+from litex_conflation.formats.snapshots._flows import flow_name
 from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.histogram import Histogram
@@ -48,7 +50,7 @@ def draw(histogram: Histogram, *, title: str = "", first: int | None = None, las
     """
     info   = histogram.info
     axes   = () if row_length or hex_keys else info.axes if axes is None and info else axes or ()
-    fields = parse_key_fields(info.key_fields if info and not hex_keys else "")
+    fields = parse_key_fields(key_fields := info.key_fields if info and not hex_keys else "")
     if isinstance(histogram, WideHistogram):
         if row_length or axes:
             raise UsageError("the hash engine's keys have no axes and make no image; they are drawn as --top bars")
@@ -64,6 +66,8 @@ def draw(histogram: Histogram, *, title: str = "", first: int | None = None, las
         name = (names or {}).get(key, "")
         text = "  ".join(field.spell(key) for field in fields) or (
             calibrated.describe_key(axes, key) if axes else format_key(key, width, hex_keys))
+        if are_of_flows(key_fields):
+            text = flow_name(key, key_fields)
         return (name if len(name) <= 32 else name[:31] + "…") or (
             text if len(text) <= 80 else f"{text[:40]}…{text[-39:]}")
 
@@ -76,8 +80,8 @@ def draw(histogram: Histogram, *, title: str = "", first: int | None = None, las
         _draw_image(figure, plot, shown, row_length, scale, axes)
     elif top:
         _draw_top(plot, shown.top(top), label, scale)
-        plot.set_ylabel("; ".join([axis.title for axis in axes] + [field.name for field in fields]) or "key",
-            parse_math=False)
+        titles = ["flow"] if are_of_flows(key_fields) else [field.name for field in fields]
+        plot.set_ylabel("; ".join([axis.title for axis in axes] + titles) or "key", parse_math=False)
     else:
         first, last = calibrated.span(axes, first, last, default=range(int(shown.keys[0]), int(shown.keys[-1]) + 1))
         _draw_keys(plot, shown, first, last, scale, axes)

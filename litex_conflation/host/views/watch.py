@@ -13,12 +13,14 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.log import OvertakenError, SnapshotLog
 from litex_conflation.host.driver import TrackerDriver
 from litex_conflation.host.driver.snapshot import Snapshot
 from litex_conflation.host.driver.tracker import TakeOver
 from litex_conflation.host.errors import BusyError
+from litex_conflation.host.views._hottest import hottest_table
 from litex_conflation.host.views.text import (
     _FULL_LIMIT,
     _describe_table,
@@ -31,7 +33,6 @@ from litex_conflation.host.views.text import (
     metric,
     rate_limit,
     status_faults,
-    top_table,
 )
 from litex_conflation.protocol import COUNTS, State
 
@@ -53,9 +54,10 @@ class Watcher:
         self._take_over: TakeOver = take_over
         self._status    = tracker.status()
         self._change    = dict.fromkeys(COUNTS, 0)
-        self._rates: deque[float]         = deque(maxlen=_HISTORY)
-        self._best: list[tuple[int, int]] = []
-        self._info: SnapshotInfo | None   = None
+        self._rates: deque[float]       = deque(maxlen=_HISTORY)
+        self._best: Histogram | None    = None
+        self._earlier: Histogram | None = None # The round before's, if that was of the same interval.
+        self._info: SnapshotInfo | None = None
         self._note      = ""
         self._saturated = False # In any interval so far. Otherwise a clear would hide the warning after one round.
 
@@ -77,24 +79,27 @@ class Watcher:
         self._take_over = "trigger" if take_over else False
         try:
             with self._tracker.snapshot(clear=self._clear, take_over=take_over) as snapshot:
+                earlier = self._best if self._goes_on(snapshot) else None
                 if self._log:
                     histogram  = snapshot.read()
                     self._note = f"saved {self._log.save(histogram)}"
-                    self._best = histogram.top(self._count)
+                    self._best = histogram._hottest(self._count)
                 else:
-                    self._best = snapshot.top(self._count, min_count=self._threshold(snapshot))
+                    # Counts only grow within an interval, so none below the last list's lowest is worth reading.
+                    least      = int(earlier.counts.min()) if earlier and len(earlier) == self._count else 1
+                    self._best = snapshot._hottest(self._count, min_count=max(least, 1))
                     self._note = ""
-                self._info = snapshot.info
+                self._info, self._earlier = snapshot.info, earlier
         except (BusyError, OvertakenError) as error:
             self._note = str(error)
             return False
         return True
 
-    def _threshold(self, snapshot: Snapshot) -> int:
-        """The lowest count worth reading. Counts only grow within an interval, so the last list's lowest will do."""
+    def _goes_on(self, snapshot: Snapshot) -> bool:
+        """Whether it is a later one of the last round's interval."""
         old, new = self._info, snapshot.info
-        same     = old and (old.run, old.interval) == (new.run, new.interval) and old.serial <= new.serial
-        return self._best[-1][1] if same and len(self._best) == self._count else 1
+        return old is not None and old.serial <= new.serial and (
+            (old.boot_id, old.run, old.interval) == (new.boot_id, new.run, new.interval))
 
     def _per_second(self, count: str) -> float:
         clocks = self._change["clocks"]
@@ -130,6 +135,6 @@ class Watcher:
             parts += ["", Text(describe_snapshot(self._info), "dim")]
             parts += [Text(line, "dim") for line in describe_times(self._info)]
             if self._best:
-                parts.append(top_table(self._best, self._info, names=self._names, hex_keys=self._hex_keys,
-                    bars=graphics))
+                parts.append(hottest_table(self._best, earlier=self._earlier, names=self._names,
+                    hex_keys=self._hex_keys, bars=graphics))
         return Group(*parts)
