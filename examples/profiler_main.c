@@ -12,7 +12,7 @@
 
 void workload(void);
 
-static const struct conflation tracker = CONFLATION_TRACKER(TRACKER);
+static const struct conflation tracker = CONFLATION_TRACKER(PROFILE);
 
 int main(void)
 {
@@ -24,7 +24,7 @@ int main(void)
 	puts("Profiling");
 	uart_sync();
 
-	/* The clear removes all that came before: the start-up, and the fetches dropped during init. */
+	/* The clear removes all that came before: the start-up, and the events dropped during init. */
 	if (!(result = conflation_start(&tracker)) && !(result = conflation_take(&tracker))
 		&& !(result = conflation_release(&tracker, true))) {
 		workload();

@@ -9,6 +9,8 @@ include $(SOC_DIRECTORY)/software/common.mak
 OBJECTS = crt0.o $(patsubst %.c,%.o,$(wildcard driver/*.c program/*.c))
 CFLAGS += -Idriver -DCONFLATION_MAP=$(CONFLATION_MAP) -ffunction-sections -fdata-sections @debug.flags
 
+program/%.o: CFLAGS += @program.flags
+
 firmware.bin: firmware.elf
 	$(OBJCOPY) -O binary $< $@
 

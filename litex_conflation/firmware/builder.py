@@ -19,6 +19,7 @@ from litex.soc.integration.common import get_mem_data
 
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.common.progress import step
+from litex_conflation.firmware._program import Program, write_flags
 from litex_conflation.firmware.rom import DIRECTORY, DRIVER_DIRECTORY
 from litex_conflation.toolchain import cache, tools
 from litex_conflation.toolchain.build_dir import BuildDir, copy_into
@@ -59,8 +60,7 @@ def _keep_for_debuggers(software: Path, kept: Path) -> None:
     """Copy the sources out of the temporary folder, and have the firmware's debug information name the copies."""
     for name in ("firmware", "include"):
         copy_into(software/name, kept/name)
-    flag = re.sub(r"(\W)", r"\\\1", f"-fdebug-prefix-map={software}={kept}")
-    (software/"firmware"/"debug.flags").write_text(flag, errors="surrogateescape")
+    write_flags(software/"firmware"/"debug.flags", [f"-fdebug-prefix-map={software}={kept}"])
 
 
 class FirmwareBuilder(Builder):
@@ -83,6 +83,7 @@ class FirmwareBuilder(Builder):
     def _generate_rom_software(self, compile_bios: bool = True) -> None:
         soc            = self.soc
         self._sources  = getattr(soc, "firmware_sources", None)
+        self._program  = getattr(soc, "_firmware_program", Program())
         self._trackers = [name for name in soc.csr_regions if f"{name}_identity_value".upper() in soc.constants]
         if self._sources is not None:
             self._write_tracker_list()
@@ -98,8 +99,8 @@ class FirmwareBuilder(Builder):
             cache.source_digest([Path(settings["SOC_DIRECTORY"])/"software", DIRECTORY/"runtime.mak"]))
         self._runtime = cache.cached("libc", key, partial(self._compile, "the C library", runtime))
 
-        key = cache.digest(key, settings, self._headers(), [file.name for file in self._sources or []],
-            cache.source_digest([DIRECTORY, *(self._sources or []), *packages.values()]))
+        key = cache.digest(key, settings, self._headers(), [file.name for file in self._sources or []], self._program,
+            cache.source_digest([DIRECTORY, *(self._sources or []), *self._program.headers(), *packages.values()]))
         rest = cache.cached("software", key, partial(self._compile, "the BIOS and the firmware", packages))
 
         for folder in (self._runtime, rest):
@@ -151,6 +152,7 @@ class FirmwareBuilder(Builder):
                 copy_into(self._runtime/"software", software)
                 if self._sources is not None:
                     self._lay_out_firmware(software/"firmware")
+                    self._program.write_settings(software/"firmware", build_dir)
                     _keep_for_debuggers(software, folder/"sources")
                     jobs["firmware"] = [f"CONFLATION_MAP={self._trackers[0].upper()}"]
 

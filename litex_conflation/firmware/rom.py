@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from litex_conflation.common import UsageError, check_range
+from litex_conflation.firmware._program import Program
 
 DIRECTORY        = Path(__file__).parent
 DRIVER_DIRECTORY = DIRECTORY/"driver"
@@ -19,12 +20,15 @@ _logger = logging.getLogger("litex_conflation")
 
 
 def add_firmware(soc: Any, *, sources: Sequence[str | Path] | None = None, size: int = 0x8000,
-    origin: int | None = None) -> None:
+    origin: int | None = None, in_main_ram: bool = False, cflags: Sequence[str] = ()) -> None:
     """Add a ROM named `firmware`, which the BIOS boots once the memory is calibrated. `FirmwareBuilder` fills it.
 
-    sources  The .c and .h files of a program of your own, to link with the driver. Default: the console.
-    size     Bytes of the ROM.
-    origin   Its bus address. Default: the first free one.
+    sources      The .c and .h files of a program of your own, to link with the driver. Default: the console.
+                 Headers that a source includes by their path from its own folder need not be listed.
+    size         Bytes of the ROM.
+    origin       Its bus address. Default: the first free one.
+    in_main_ram  The program copies itself to `main_ram` and runs there, with its variables. The stack stays in SRAM.
+    cflags       More of the compiler's options for `sources`, such as "-O0".
     """
     check_range("firmware size", size, 4, 2**24)
     if not getattr(soc, "cpu_type", None) or "rom" not in soc.bus.regions or "sram" not in soc.bus.regions:
@@ -33,6 +37,10 @@ def add_firmware(soc: Any, *, sources: Sequence[str | Path] | None = None, size:
         raise UsageError("the firmware needs a SoC with a UART")
     if soc.csr.data_width != 32:
         raise UsageError(f"the firmware needs 32-bit CSRs, not {soc.csr.data_width}-bit ones")
+    if in_main_ram and "main_ram" not in soc.bus.regions:
+        raise UsageError("the SoC has no main_ram for the firmware to run in; call add_sdram first")
+    if isinstance(cflags, str):
+        raise UsageError(f"cflags must be a list of options, not the text {cflags!r}")
     if "ROM_BOOT_ADDRESS" in soc.constants:
         raise UsageError("the SoC already boots a program from ROM_BOOT_ADDRESS")
 
@@ -46,8 +54,9 @@ def add_firmware(soc: Any, *, sources: Sequence[str | Path] | None = None, size:
 
     soc.add_rom("firmware", origin=origin, size=size)
     soc.add_constant("ROM_BOOT_ADDRESS", soc.bus.regions["firmware"].origin)
-    soc.firmware_sources = files
-    soc.build            = functools.partial(_build_with_a_check, soc, soc.build)
+    soc.firmware_sources  = files
+    soc._firmware_program = Program(files if sources else [], tuple(cflags), in_main_ram)
+    soc.build             = functools.partial(_build_with_a_check, soc, soc.build)
 
 
 def _build_with_a_check(soc: Any, build: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:

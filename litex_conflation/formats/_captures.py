@@ -92,9 +92,10 @@ class Capture:
             elif kind == _INTERFACE:
                 options = _options(body[8:], order)
                 unit    = options.get(_TIME_UNIT, b"\6")[0]
-                interfaces.append(_Interface(*struct.unpack_from(f"{order}H2xI", body),
-                    2**(unit & 127) if unit & 128 else 10**unit,
-                    *struct.unpack(f"{order}q", options.get(_TIME_OFFSET, bytes(8)))))
+                offset, = struct.unpack(f"{order}q", options.get(_TIME_OFFSET, bytes(8)))
+                link_type, snap_length = struct.unpack_from(f"{order}H2xI", body)
+                per_second             = 2**(unit & 127) if unit & 128 else 10**unit
+                interfaces.append(_Interface(link_type, snap_length, per_second, offset))
             elif kind == _SIMPLE_PACKET: # It has no time.
                 length, = struct.unpack_from(f"{order}I", body)
                 yield interfaces[0].link_type, time, body[4:][:min(length, interfaces[0].snap_length or length)], \

@@ -9,6 +9,7 @@
 
 from litex_conflation.formats.names import load_names
 from litex_conflation.formats.output import check_output
+from litex_conflation.formats.snapshots._profile import Profile
 from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.frame_log import FrameLog
@@ -26,6 +27,7 @@ from litex_conflation.host.links.bus import Bus, PacketBus, RemoteBus
 
 __all__ = [
     "Axis", "BuildMismatchError", "Bus", "BusyError", "CSRMap", "Collector", "CoreConfig", "CoreError", "FrameLog",
-    "FrameStatus", "Frames", "Gate", "GateStatus", "Histogram", "LinkError", "PacketBus", "RemoteBus", "Snapshot",
-    "SnapshotInfo", "Status", "TrackerDriver", "WideHistogram", "check_output", "connect", "load_names", "save_pages",
+    "FrameStatus", "Frames", "Gate", "GateStatus", "Histogram", "LinkError", "PacketBus", "Profile", "RemoteBus",
+    "Snapshot", "SnapshotInfo", "Status", "TrackerDriver", "WideHistogram", "check_output", "connect", "load_names",
+    "save_pages",
 ]

@@ -35,11 +35,11 @@ class Collector:
         self._due     = 0.0
         self._has_failed = False
         try:
-            family, kind, _, _, self._address = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
+            family, kind, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
             self._socket = socket.socket(family, kind)
         except (OSError, UnicodeError) as error:
             raise LinkError(f"cannot find {self._name}: {getattr(error, 'strerror', None) or error}") from None
-        self._is_connected = False
+        self._address, self._is_connected = address, False
 
     def __enter__(self) -> Collector:
         return self

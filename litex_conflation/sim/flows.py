@@ -16,7 +16,6 @@ import numpy as np
 from litex_conflation.common import ConflationError, FlowKey, UsageError
 from litex_conflation.common.progress import step
 from litex_conflation.formats._captures import Capture, in_batches
-from litex_conflation.formats.text.cells import plural
 from litex_conflation.formats.text.source import FilePath
 from litex_conflation.host import WideHistogram
 from litex_conflation.sim._wire import WireSpool, flow_system, wire_bits
@@ -53,7 +52,7 @@ def meter_capture(path: FilePath, *, key: FlowKey | None = None, link_rate: floa
         ends, times   = _write_frames(capture, wire, clock=system.event_freq, link_rate=link_rate,
             at_recorded_times=at_recorded_times)
         for link_type, frames in capture.unsupported.items():
-            notify(f"link type {link_type} is not supported, so its {plural(frames, 'frame')} count as not IP")
+            notify(f"link type {link_type} is not supported; its frames count as not IP: {frames:,}")
         if capacity is None:
             enough = next((each for each in _CAPACITIES if each >= len(ends)), _CAPACITIES[-1])
             system = flow_system(key, capacity=enough)

@@ -96,7 +96,7 @@ class Harness:
         dut.rst.setimmediatevalue(1)
         bus         = AxiStreamBus.from_prefix(dut, "s_axis")
         self.source = (SideBySideSource(bus, self.event_clk) if CONFIG.sink_events > 1 else
-            AxiStreamSource(bus, self.event_clk, byte_lanes=1))
+            AxiStreamSource(bus, self.event_clk, byte_lanes=None if SETTINGS.core == "flows" else 1))
         if pause:
             self.source.set_pause_generator(pauses(pause))
 

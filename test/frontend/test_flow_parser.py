@@ -117,10 +117,10 @@ def test_smaller_keys(tmp_path, key):
 @full
 def test_the_longest_headers_and_packets(tmp_path):
     def ipv4(size):
-        return (bytes(12) + bytes.fromhex("0800 45000000 00000000 40060000 0a000001 0a000002 0001 0002")).ljust(14 + size)
+        return bytes(12) + bytes.fromhex("0800 45000000 00000000 40060000 0a000001 0a000002 0001 0002").ljust(2 + size)
 
-    longest = bytes(12) + bytes.fromhex("81000001"*2 + "8847" + "00010040"*7 + "00010140" + "60000000 3100 3c40") + bytes(
-        range(32)) + b"".join(bytes([following, 255]).ljust(2048) for following in [60]*5 + [6]) + bytes(range(20))
+    longest  = bytes(12) + bytes.fromhex("81000001"*2 + "8847" + "00010040"*7 + "00010140" + "60000000 3100 3c40")
+    longest += bytes(range(32)) + b"".join(bytes([each, 255]).ljust(2048) for each in [60]*5 + [6]) + bytes(range(20))
     frames  = [longest, ipv4(2**20 - 1), ipv4(2**20), ipv4(2**22 + 100), longest]
     assert check(tmp_path, 512, frames, key=WHOLE)[0] == {6: 2, 4: 1, 10: 2}
 

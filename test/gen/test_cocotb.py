@@ -44,9 +44,10 @@ def simulate(tmp_path, monkeypatch):
         runner.build(verilog_sources=[verilog, *models], hdl_toplevel=settings.name, build_dir=tmp_path)
         monkeypatch.delenv("PYTEST_CURRENT_TEST") # Or the runner judges the results itself.
         config  = settings.config
-        engine  = keys.get("engine", "conflation")
+        engine  = keys.get("engine", "hash" if settings.core == "flows" else "conflation")
         design  = vars(settings) | {
             "folder":       str(tmp_path),
+            "flow_key":     None,
             "region_bytes": table_bytes(config) + config.region.bulk_bytes,
             "config":       vars(config) | {"schedule": str(config.schedule), "engine": engine},
         }
@@ -140,6 +141,12 @@ def test_the_log_engine_on_the_native_port(simulate):
 ], ids=["conflation", "log", "hash"])
 def test_the_stream_port(simulate, keys):
     assert not simulate(["packets"], **keys, with_stream=True)
+
+
+@pytest.mark.full
+def test_a_flow_meter(simulate):
+    assert not simulate(["frames"], core="flows", data_width=64, capacity=128, axi_data_width=512, memory_depth=32,
+        event_clk_freq=78_125_000)
 
 
 @pytest.mark.parametrize("case, keys", [

@@ -13,9 +13,12 @@ def frame(protocol, source, ports, length, *, options=0, fragment=0, ethertype=0
     return bytes(12) + struct.pack(">H", ethertype) + packet.ljust(max(length, 46), b"\xaa")
 
 
-def write_pcap(path, frames):
-    records = [struct.pack("<4I", 0, 0, len(each), len(each)) + each for each in frames]
-    path.write_bytes(struct.pack("<IHH4I", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1) + b"".join(records))
+def write_pcap(path, frames, times=None, *, order="<"):
+    """`times` are in nanoseconds."""
+    records = [struct.pack(order + "4I", *divmod(time, 10**9), len(each), len(each)) + each
+        for each, time in zip(frames, times or [0]*len(frames), strict=True)]
+    magic   = 0xa1b23c4d if times else 0xa1b2c3d4
+    path.write_bytes(struct.pack(order + "IHH4I", magic, 2, 4, 0, 0, 65535, 1) + b"".join(records))
 
 
 def ipv6(protocol, source, ports, length, *, extensions=b""):
@@ -26,11 +29,15 @@ def ipv6(protocol, source, ports, length, *, extensions=b""):
     return (header + extensions + struct.pack(">HH", *ports)).ljust(length, b"\xaa")
 
 
+def pcapng_block(kind, body, order="<"):
+    body += bytes(-len(body) % 4)
+    return struct.pack(order + "II", kind, len(body) + 12) + body + struct.pack(order + "I", len(body) + 12)
+
+
 def pcapng(link_types, frames, order="<"):
     """A capture with an interface for each link type. `frames` are pairs of an interface's number and a frame."""
     def block(kind, body):
-        body += bytes(-len(body) % 4)
-        return struct.pack(order + "II", kind, len(body) + 12) + body + struct.pack(order + "I", len(body) + 12)
+        return pcapng_block(kind, body, order)
 
     return b"".join([
         block(0x0a0d0d0a, struct.pack(order + "IHHq", 0x1a2b3c4d, 1, 0, -1)),

@@ -63,7 +63,8 @@ def parse(frame, *, with_ipv6=True):
     ports = divmod(number(at, size), 2**16)
     flags = frame[at + 13] if protocol == 6 and size and at + 14 <= min(len(frame), start + length) else 0
     ends  = [(12, 4), (16, 4)] if version == 4 else [(8, 16), (24, 16)]
-    return (*(ipaddress.ip_address(frame[start + place:][:size]) for place, size in ends), protocol, *ports), length, flags
+    hosts = (ipaddress.ip_address(frame[start + place:][:size]) for place, size in ends)
+    return (*hosts, protocol, *ports), length, flags
 
 
 def totals(frames, **options):

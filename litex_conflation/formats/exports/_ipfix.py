@@ -19,9 +19,13 @@ from litex_conflation.formats.snapshots.histogram import Histogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.formats.snapshots.series import Frame
 
-_VERSION, _DOMAIN            = 10, 1
+_VERSION                      = 10
 _TEMPLATES, _OPTION_TEMPLATES = 2, 3 # The numbers of their sets.
-_HEADER, _SET                = struct.Struct(">2H3I"), struct.Struct(">2H")
+_HEADER, _SET                 = struct.Struct(">2H3I"), struct.Struct(">2H")
+
+# The meter's observation domain, and that of the messages about it. Each has its own sequence numbers. Within one
+# domain, nfdump would take every record of losses for a gap, since it leaves those out of its count.
+_METER, _EXPORTER = 1, 0
 
 _LONGEST_MESSAGE = 1400 # It fits one Ethernet frame, also in a tunnel.
 _TEMPLATES_EVERY = 32   # Messages. A collector that has started late, or has lost one, misses no more than these.
@@ -52,9 +56,10 @@ _LOSSES_TEMPLATE = struct.pack(">9H", _LOSSES, 3, 1, 149, 4, 164, 8, 433, 8) + b
 
 
 class Session:
-    """What one collector or one file is sent: it keeps the sequence number, and the totals of the meter's losses."""
+    """What one collector or one file is sent: it keeps the sequence numbers, and the totals of the meter's losses."""
     def __init__(self) -> None:
-        self._sequence = self._packets_lost = self._frames_ignored = 0
+        self._sequences    = {_METER: 0, _EXPORTER: 0}
+        self._packets_lost = self._frames_ignored = 0
 
     def messages(self, histogram: Histogram) -> Iterator[bytes]:
         """They begin with the templates, and end with the losses. Their export time is the snapshot's."""
@@ -65,17 +70,18 @@ class Session:
         self._packets_lost   += info.dropped + sum(left_out.values()) - left_out.get("not_ip", 0)
 
         templates, sets = _flow_sets(histogram, info)
-        losses          = struct.pack(">IQQ", _DOMAIN, self._packets_lost % 2**64, self._frames_ignored % 2**64)
+        losses          = struct.pack(">IQQ", _METER, self._packets_lost % 2**64, self._frames_ignored % 2**64)
         seconds         = int(info.time.timestamp()) % 2**32
-        for number, (data, records) in enumerate([*sets, (_set(_LOSSES, losses), 1)]):
+        for number, (data, records) in enumerate(sets):
             if number % _TEMPLATES_EVERY == 0:
-                yield self._message(_set(_TEMPLATES, templates) + _set(_OPTION_TEMPLATES, _LOSSES_TEMPLATE), 0, seconds)
-            yield self._message(data, records, seconds)
+                yield self._message(_METER, _set(_TEMPLATES, templates), 0, seconds)
+            yield self._message(_METER, data, records, seconds)
+        yield self._message(_EXPORTER, _set(_OPTION_TEMPLATES, _LOSSES_TEMPLATE) + _set(_LOSSES, losses), 1, seconds)
 
-    def _message(self, sets: bytes, records: int, seconds: int) -> bytes:
-        header         = _HEADER.pack(_VERSION, _HEADER.size + len(sets), seconds, self._sequence, _DOMAIN)
-        self._sequence = (self._sequence + records) % 2**32
-        return header + sets
+    def _message(self, domain: int, sets: bytes, records: int, seconds: int) -> bytes:
+        sequence                = self._sequences[domain]
+        self._sequences[domain] = (sequence + records) % 2**32
+        return _HEADER.pack(_VERSION, _HEADER.size + len(sets), seconds, sequence, domain) + sets
 
 
 def _set(number: int, contents: bytes) -> bytes:

@@ -17,6 +17,7 @@ import numpy as np
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.formats.exports._measurement import Measurement
 from litex_conflation.formats.output import check_output, replacing
+from litex_conflation.formats.snapshots._profile import Profile
 from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.axes import Axis
 from litex_conflation.formats.snapshots.binned import Binned
@@ -27,8 +28,11 @@ from litex_conflation.formats.text.cells import printable
 from litex_conflation.formats.text.source import FilePath
 
 _FORMATS = {".nxs": "nexus", ".h5": "nexus", ".hdf5": "nexus", ".root": "root", ".spe": "spe",
-    ".parquet": "parquet", ".ipfix": "ipfix"}
-_TABLES  = ("parquet", "ipfix") # These have a row for each key, where the others have a bin.
+    ".parquet": "parquet", ".ipfix": "ipfix", ".pprof": "pprof", ".info": "lcov", ".lcov": "lcov"}
+
+# The other formats have a bin for each possible key.
+_TABLES   = ("parquet", "ipfix")
+_PROFILES = ("pprof", "lcov")
 
 _MAX_BINS        = 2**24 # The table is dense, and is held in memory several times over.
 _MAX_SERIES_BINS = 2**30 # Bins of all frames together. Every bin has to be compressed, even if its count is 0.
@@ -37,15 +41,23 @@ _MAX_SERIES_BINS = 2**30 # Bins of all frames together. Every bin has to be comp
 class Exporter:
     """Writes the keys from `first` to `last` to `path`. Making one checks the path, and that its library is there.
 
-    The methods return warnings for the user. If they fail, any file at `path` is left as it was.
+    A profile needs `elf`, the program that ran. The methods return warnings for the user. If they fail, any file at
+    `path` is left as it was.
     """
-    def __init__(self, path: FilePath, *, title: str, first: int | None = None, last: int | None = None) -> None:
+    def __init__(self, path: FilePath, *, title: str, first: int | None = None, last: int | None = None,
+        elf: FilePath | None = None) -> None:
         check_output(path, suffixes=list(_FORMATS))
         self._path   = path
         self._title  = printable(title)
         self._first  = first
         self._last   = last
         self._format = _FORMATS[Path(path).suffix.lower()]
+        self._elf    = elf
+        if (self._format in _PROFILES) != (elf is not None):
+            raise UsageError(f"{path} needs --elf, the program that ran" if elf is None else
+                "--elf has a meaning only for a .pprof, an .info or an .lcov")
+        if elf is not None and (first, last) != (None, None):
+            raise UsageError("a profile has all its keys, so it takes neither --first nor --last")
         try:
             self._writer = importlib.import_module(f"litex_conflation.formats.exports._{self._format}")
         except ImportError as error:
@@ -53,6 +65,8 @@ class Exporter:
                 f"`pip install {error.name}`, or install litex_conflation with its `export` extra") from None
 
     def histogram(self, histogram: Histogram, axes: Sequence[Axis]) -> list[str]:
+        if self._elf is not None:
+            return self._write_profile(histogram, self._elf) + _flags(histogram.info)
         if self._format not in _TABLES:
             return self._write(self._measure(histogram, axes))
         with replacing(self._path) as file:
@@ -61,6 +75,10 @@ class Exporter:
 
     def series(self, series: Series, frames: Iterable[Frame], axes: Sequence[Axis], *, summed: bool) -> list[str]:
         """`frames` iterates over `series`. A table keeps them apart, and so does NeXus if they have clocks."""
+        if self._elf is not None:
+            total      = _add_up(frame.histogram for frame in frames)
+            total.info = series.info
+            return self._write_profile(total, self._elf) + series.warnings
         if self._format in _TABLES:
             return self._write_table(series, frames, axes, summed=summed)
         # The first frame has the layout of all, so most refusals need not wait until the folder has been read.
@@ -80,6 +98,11 @@ class Exporter:
     def _write(self, measurement: Measurement) -> list[str]:
         with replacing(self._path) as file:
             return measurement.notes + self._writer.write(file, measurement)
+
+    def _write_profile(self, histogram: Histogram, elf: FilePath) -> list[str]:
+        profile = Profile(histogram, elf)
+        with replacing(self._path) as file:
+            return profile.warnings + self._writer.write(file, profile)
 
     def _write_frames(self, series: Series, frames: Iterable[Frame], axes: Sequence[Axis],
         sample: Measurement) -> list[str]:
@@ -101,20 +124,14 @@ class Exporter:
         def info() -> SnapshotInfo | None:
             return self._exported(series.info, axes)
 
-        def chosen() -> Iterator[Frame]:
-            nonlocal end
-            for frame in frames:
-                end = frame.end
-                yield _in_series_time(frame, self._chosen(frame.histogram))
-
-        end = 0
+        chosen = (_in_series_time(frame, self._chosen(frame.histogram)) for frame in frames)
         with replacing(self._path) as file:
             if summed:
-                total      = _add_up(frame.histogram for frame in chosen())
-                total.info = series.info and dataclasses.replace(series.info, start_clock=0, end_clock=end)
+                total      = _add_up(frame.histogram for frame in chosen)
+                total.info = series.info and dataclasses.replace(series.info, start_clock=0, end_clock=series._end)
                 self._writer.write(file, total, info())
             else:
-                self._writer.write_frames(file, chosen(), info, has_clocks=series.clock_frequency > 0)
+                self._writer.write_frames(file, chosen, info, has_clocks=series.clock_frequency > 0)
         return _notes(series)
 
     def _chosen(self, histogram: Histogram) -> Histogram:

@@ -174,7 +174,9 @@ class WideHistogram(Histogram):
             if field.bits > 64 or field.kind == "ipv4":
                 parts  = (wide.field_text(values[start:start + 2**16], field) for start in range(0, len(values), 2**16))
                 values = pyarrow.chunked_array([_strings(pyarrow, text) for text in parts], pyarrow.string())
-            arrays[name] = pyarrow.array(values, pyarrow.timestamp("ns", "UTC")) if field.kind == "time" else values
+            elif field.kind == "time": # Many readers of Parquet cannot work with nanoseconds.
+                values = pyarrow.array(values//1000, pyarrow.timestamp("us", "UTC"))
+            arrays[name] = values
         return pyarrow.table(arrays)
 
     def name_of(self, key: int) -> str:

@@ -78,7 +78,7 @@ class Series:
             self.first, self.left_out = Histogram.load(self._files[0].path), info.event_count
         self.info: SnapshotInfo | None = None
         self.late     = 0
-        self._missing = self._restarts = 0
+        self._missing = self._restarts = self._end = 0
         self._own_axes = own_axes
         self._axes     = self.first.info.axes if self.first.info else ()
         with contextlib.suppress(UsageError): # The iteration refuses that file in its turn.
@@ -146,6 +146,7 @@ class Series:
     def _note(self, frame: Frame) -> None:
         self.late      += frame.late
         self._restarts += frame.new_run
+        self._end       = frame.end
         if info := frame.histogram.info:
             self.info = dataclasses.replace(self.info.followed_by(info) if self.info else info,
                 late=False, partial=False)

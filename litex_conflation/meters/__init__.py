@@ -10,10 +10,13 @@ from litex.soc.interconnect import stream
 from migen import ClockDomainsRenamer
 
 from litex_conflation.common import FlowKey, UsageError
-from litex_conflation.frontend import FlowParser
+from litex_conflation.common._runs import run_config
+from litex_conflation.frontend import FlowParser, Trace
+from litex_conflation.frontend._runs import RunFinder
+from litex_conflation.meters._vexriscv import tap
 from litex_conflation.soc import add_tracker
 
-__all__ = ["add_flow_meter"]
+__all__ = ["add_flow_meter", "add_profiler"]
 
 
 def add_flow_meter(soc: LiteXSoC, *, data_width: int, key: FlowKey | None = None, name: str = "flows",
@@ -29,8 +32,18 @@ def add_flow_meter(soc: LiteXSoC, *, data_width: int, key: FlowKey | None = None
     return parser.sink
 
 
+def add_profiler(soc: LiteXSoC, *, trace: Trace | None = None, name: str = "profile", **options: Any) -> None:
+    """Add the tracker `soc.<name>`, which counts a CPU's retired instructions, and its jumps. It never stalls the CPU.
+
+    trace    What that CPU has run. By default the SoC's own CPU is tapped, which must be a VexRiscv.
+    options  Those of `add_tracker`, such as `capacity`, `clock_domain`, `with_gate` and `with_frames`.
+    """
+    trace = trace or tap(getattr(soc, "cpu", None))
+    _add_counting(soc, RunFinder(trace), name, run_config(len(trace.pc)), options)
+
+
 def _add_counting(soc: LiteXSoC, front_end: Any, name: str, config: dict[str, Any], options: dict[str, Any]) -> None:
-    fixed = config | {"engine": "hash", "with_backpressure": False}
+    fixed: dict[str, Any] = config | {"engine": "hash", "with_backpressure": False}
     if taken := fixed.keys() & options.keys():
         raise UsageError(f"{min(taken)} follows from the front end, and cannot be given")
     sink = add_tracker(soc, name=name, **fixed, **options)
