@@ -24,6 +24,8 @@ from litex_boards.targets import digilent_arty
 from bench import fingerprints
 from bench.page import ROOT, table
 from bench.rows import Benchmark, Results, Row
+from litex_conflation.common import FlowKey
+from litex_conflation.frontend import FlowParser
 from litex_conflation.gen.files import generate
 from litex_conflation.gen.settings import load_settings
 from litex_conflation.sizing._design import MeasuredSoC
@@ -32,7 +34,7 @@ from litex_conflation.sizing._measure import labelled_verilog, measure_area
 from litex_conflation.soc import add_tracker
 from litex_conflation.toolchain import tools
 from litex_conflation.toolchain.cache import PACKAGE, digest
-from litex_conflation.toolchain.verilog import strip_comments
+from litex_conflation.toolchain.verilog import strip_comments, to_verilog
 from litex_conflation.toolchain.yosys import synthesise, synthesise_with
 
 EXAMPLE    = {"key_width": 16}
@@ -98,6 +100,12 @@ def standalone(**keys: Any) -> Design:
         settings = load_settings(path)
     name = f"{settings.name}.v"
     return Design(settings.name, {name: generate(settings)[name]}, clock=None)
+
+
+def flow_parser(data_width: int, **key: Any) -> Design:
+    parser = FlowParser(data_width, FlowKey(**key))
+    ports  = {f"port{n}": signal for n, signal in enumerate([*parser.sink.flatten(), *parser.source.flatten()])}
+    return Design("top", to_verilog(parser, ports), clock=None)
 
 
 def _measured_soc(family: str) -> MeasuredSoC:
@@ -172,6 +180,11 @@ def _yosys_version() -> str:
     return subprocess.run([yosys, "-V"], capture_output=True, text=True, check=True).stdout.split()[1]
 
 
+def _parsers() -> dict[str, tuple[str, partial[Design]]]:
+    return {"8-ipv4": ("8 bits, the IPv4 key", partial(flow_parser, 8, with_ipv6=False))} | {
+        str(width): (f"{width} bits", partial(flow_parser, width)) for width in (8, 64, 512)}
+
+
 def _rows() -> Iterator[Row]:
     counted = ["toolchain/yosys.py", "toolchain/netlist.py", "toolchain/_cells.py", "sizing/_families.py"]
     inputs  = {"Yosys": _yosys_version(), "harness": fingerprints.of_call(size_of, _measure,
@@ -179,7 +192,8 @@ def _rows() -> Iterator[Row]:
     designs = {name: partial(vcu118, flags) for name, flags in _VCU118_FLAGS.items()} | {
         "standalone":        partial(standalone, **STANDALONE),
         "standalone-stream": partial(standalone, **STANDALONE, with_stream=True)} | {
-        f"arty/{name}": partial(arty, **core) for name, core in _ARTY_CORES.items()}
+        f"arty/{name}": partial(arty, **core) for name, core in _ARTY_CORES.items()} | {
+        f"parser/{name}": make for name, (_, make) in _parsers().items()}
     for name, make in designs.items():
         yield Row(f"sizes/{name}", partial(_measure, make, least_depth=name in _VCU118_FLAGS), inputs,
             design=partial(_verilog_of, make))
@@ -222,6 +236,7 @@ def _tables(results: Results) -> dict[str, str]:
             line("Arty, 2^16 keys of 64 bits: the whole SoC", "arty/hash"),
             line("VCU118, 2^22 keys of 104 bits, 16-bit weights: the whole target", "vcu118-hash"),
         ]) + f"\n\nThe small core reaches **{results['sizes/ecp5-hash']:.0f} MHz**.",
+        "parser sizes": table(header, [line(title, f"parser/{name}") for name, (title, _) in _parsers().items()]),
         "stream sizes": table(header, [
             line("added to the standalone core above", "standalone-stream", added_to="standalone"),
             line("added to the VCU118's log engine, with gigabit Ethernet", "vcu118-stream", added_to="vcu118"),

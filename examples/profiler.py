@@ -19,8 +19,9 @@ HERE = Path(__file__).parent
 
 
 def make_soc(args: argparse.Namespace) -> SimulatedSoC:
-    soc = SimulatedSoC(clocks={"sys": 100e6}, cpu_variant=args.cpu_variant, with_sdram=True,
-        sdram_module="MT41K128M16", sdram_data_width=16)
+    # A variant without an instruction cache would lock the host out of a shared bus, so use a crossbar.
+    soc = SimulatedSoC(clocks={"sys": 100e6}, cpu_variant=args.cpu_variant, bus_interconnect="crossbar",
+        with_sdram=True, sdram_module="MT41K128M16", sdram_data_width=16)
     add_profiler(soc, capacity=2**14)
     add_firmware(soc, sources=[HERE/"profiler_main.c", *args.workload], size=0x20000, in_main_ram=True,
         cflags=[f"-O{args.optimize}"])

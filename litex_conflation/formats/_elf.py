@@ -58,7 +58,8 @@ class Elf:
 
     def code(self, address: int) -> bytes:
         """Up to four bytes. There are none outside the program."""
-        return next((data[address - start:][:4] for start, data in self._code if 0 <= address - start < len(data)), b"")
+        return next((data[address - start:address - start + 4] for start, data in self._code
+            if 0 <= address - start < len(data)), b"")
 
     def function_at(self, address: int) -> Function | None:
         return _around(self.functions, address)
@@ -74,7 +75,7 @@ class Elf:
             if each["sh_flags"] & _EXECUTABLE and each["sh_type"] == "SHT_PROGBITS"}
         self.is_riscv = elf["e_machine"] == "EM_RISCV"
         self.bits     = elf.elfclass
-        self._code    = [(each["sh_addr"], memoryview(each.data())) for each in sections.values()]
+        self._code    = [(each["sh_addr"], each.data()) for each in sections.values()]
         self.functions = _functions(elf, sections)
         if elf.get_section_by_name(".debug_info"):
             dwarf = elf.get_dwarf_info(relocate_dwarf_sections=False)

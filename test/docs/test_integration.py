@@ -8,10 +8,12 @@ import inspect
 import re
 
 import pytest
+from liteeth.common import eth_phy_description
 from litex.build.lattice import LatticeECP5Platform
 from litex.build.xilinx import Xilinx7SeriesPlatform
 from litex.gen import LiteXModule
 from litex.soc.integration.soc_core import SoCMini
+from litex.soc.interconnect.stream import Endpoint
 from migen import ClockDomain, Record
 
 from litex_conflation.engines.log import LogConfig
@@ -22,7 +24,8 @@ from test.helpers.paths import ROOT
 
 PAGE     = "docs/integration.md"
 EXAMPLES = code_blocks(PAGE, "python") + code_blocks("docs/log_engine.md", "python")
-EXAMPLES.append(code_blocks("docs/frames.md", "python")[0])
+EXAMPLES += [code_blocks(f"docs/{page}.md", "python")[number] for page, number in
+    [("frames", 0), ("flows", 0), ("profiler", 1)]]
 
 
 @pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
@@ -34,9 +37,11 @@ def test_example(code):
     soc.crg.cd_sys, soc.crg.cd_adc = ClockDomain("sys"), ClockDomain("adc")
     if '"litedram"' in code:
         add_small_dram(soc)
-    run_example(code, soc=soc, adc=Record([("valid", 1), ("data", 14), ("width", 8), ("busy", 1)], name="adc"))
+    run_example(code, soc=soc, adc=Record([("valid", 1), ("data", 14), ("width", 8), ("busy", 1)], name="adc"),
+        frames=Endpoint(eth_phy_description(8)), rvfi=Record([("valid", 1), ("pc_rdata", 32), ("trap", 1)]))
     soc.finalize()
-    assert sum(name.endswith("_page") for name in soc.bus.regions) == code.count("add_tracker(")
+    trackers = sum(name.endswith("_page") for name in soc.bus.regions)
+    assert trackers == len(re.findall(r"add_(tracker|flow_meter|profiler)\(", code))
     assert "endmodule" in soc.platform.get_verilog(soc.get_fragment(), name="example").main_source
 
 

@@ -17,6 +17,7 @@ import pytest
 from litex_conflation.cli.main import make_parser
 from litex_conflation.formats.names import load_names
 from litex_conflation.host import Histogram
+from test.helpers.captures import frame, write_pcap
 from test.helpers.commands import command
 from test.helpers.manual import HOST_COMMANDS, code_blocks, commands, run_example, text
 from test.helpers.paths import ROOT
@@ -46,6 +47,7 @@ def test_links(page):
 def test_commands(page, soc, tmp_path):
     replay(soc, KEYS)
     np.savetxt(tmp_path/"trace.txt", KEYS, "%d")
+    write_pcap(tmp_path/"capture.pcap", [frame(6, 1, (1000, 443), 60)])
     (tmp_path/"names.csv").write_text("1,one\n")
     (tmp_path/"build").mkdir()
     for folder in ("sim", "radiona_ulx3s", "xilinx_vcu118"): # Where `sim --serve` and the targets leave their csr.csv.

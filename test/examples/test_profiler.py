@@ -4,6 +4,7 @@
 """examples/profiler.py and the exports of its profile, on a program whose counts are known by construction."""
 
 import gzip
+import io
 import re
 import shutil
 import struct
@@ -11,6 +12,7 @@ import subprocess
 from collections import Counter, defaultdict
 
 import pytest
+from elftools.elf.elffile import ELFFile
 
 from litex_conflation.cli.main import main
 from litex_conflation.host import Histogram, Profile
@@ -71,7 +73,7 @@ def test_every_line_and_every_branch_is_exact_under_interrupts(folder):
                 interrupts = lines[number]
     calls = {name: int(count) for records in files.values() for count, name in records["FNDA"]}
     assert [calls[name] for name in ("workload", "fibonacci", "never", "tick")] == [1, 177, 0, interrupts]
-    assert checked == 16 and interrupts > 50
+    assert checked == 17 and interrupts > 50
 
 
 def fields_of(message):
@@ -119,10 +121,10 @@ def test_pprof_and_genhtml_open_the_exports(folder):
 
 def test_a_wrong_program_or_snapshot_is_refused(folder, capsys):
     whole = (folder/ELF).read_bytes()
-    start = struct.unpack_from("<I", whole, struct.unpack_from("<I", whole, 28)[0] + 2*32 + 4)[0]
+    start = ELFFile(io.BytesIO(whole)).get_section_by_name(".text")["sh_offset"]
     Histogram([1], [2]).save(folder/"plain.npz")
-    for name, data in {"short.elf": whole[:len(whole)//2], "other.elf": whole[:start] + whole[start + 12:start + 8000]
-        + bytes(12) + whole[start + 8000:]}.items():
+    for name, data in {"short.elf": whole[:len(whole)//2], "other.elf": whole[:start] + whole[start + 12:start + 4000]
+        + bytes(12) + whole[start + 4000:]}.items():
         (folder/name).write_bytes(data)
     for options, cause in [
         ({"elf": NPZ},                                      "is not an ELF file"),

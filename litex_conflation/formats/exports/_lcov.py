@@ -69,7 +69,7 @@ def _files_of(profile: Profile) -> dict[str, _File]:
 
     for function in elf.functions:
         if first := elf.line_at(function.start):
-            place     = (*elf.inlined_at(first), first)[0]
+            place     = inlined[0] if (inlined := elf.inlined_at(first)) else first
             functions = files[place.file].functions
             name      = function.name.replace(",", ";")
             calls     = max(profile.instructions[function.start] - loops[function.start], 0)

@@ -56,7 +56,8 @@ class Profile:
         """The instructions that have retired in each function, with what is inlined into it."""
         functions: Counter[str] = Counter()
         for address, times in self.instructions.items():
-            functions[function.name if (function := self._elf.function_at(address)) else _OUTSIDE] += times
+            function = self._elf.function_at(address)
+            functions[function.name if function else _OUTSIDE] += times
         return functions
 
     def _decoded(self, address: int) -> Instruction | None:
