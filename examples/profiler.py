@@ -24,7 +24,7 @@ def make_soc(args: argparse.Namespace) -> SimulatedSoC:
         with_sdram=True, sdram_module="MT41K128M16", sdram_data_width=16)
     add_profiler(soc, capacity=2**14)
     add_firmware(soc, sources=[HERE/"profiler_main.c", *args.workload], size=0x20000, in_main_ram=True,
-        cflags=[f"-O{args.optimize}"])
+        cflags=[f"-O{args.optimize}", "-fno-function-sections"]) # So the linker keeps functions that nothing calls.
     return soc
 
 

@@ -35,7 +35,7 @@ def add_commands(commands: Any) -> None:
 def _run(args: argparse.Namespace) -> None:
     from litex_conflation.formats.exports.export import Exporter
     from litex_conflation.formats.output import SUFFIXES, check_output
-    from litex_conflation.host.views._hottest import describe_frames_of, hottest_table
+    from litex_conflation.host.views._hottest import describe_flows, hottest_table
     from litex_conflation.sim.flows import meter_capture
 
     exporter = None
@@ -50,7 +50,7 @@ def _run(args: argparse.Namespace) -> None:
         elif args.output:
             flows.save(args.output)
         send(flows)
-    print(*describe_frames_of(flows))
+    print(*describe_flows(flows))
     if flows.total:
         link.console().print(hottest_table(flows._hottest(args.top), names={}, hex_keys=False, bars=False))
     link.warn(flows.info.warnings if flows.info else [])

@@ -133,7 +133,7 @@ def run_snapshot(args: argparse.Namespace) -> None:
     from litex_conflation.host import check_output
     from litex_conflation.host.driver._reading import Reading
     from litex_conflation.host.driver.snapshot import check_selection
-    from litex_conflation.host.views._hottest import describe_frames_of
+    from litex_conflation.host.views._hottest import describe_flows
     from litex_conflation.host.views.text import describe_snapshot, describe_times, plural
     output = None if args.output == "-" else args.output
     if args.output is not None and args.log is not None:
@@ -166,7 +166,7 @@ def run_snapshot(args: argparse.Namespace) -> None:
             # Print this before the clear. A CSV stores no interval and no flags, so this is their only record.
             print(f"{describe_snapshot(snapshot.info)}; {plural(reading.keys, 'key')}"
                 + (f" saved to {output}" if output else ""), *describe_times(snapshot.info),
-                *describe_frames_of(reading.records), sep="\n", file=sys.stderr)
+                *describe_flows(reading.records), sep="\n", file=sys.stderr)
             link.warn(snapshot.info.warnings)
         if args.clear:
             print(f"cleared; interval {snapshot.info.interval + 1} has begun", file=sys.stderr)

@@ -9,7 +9,7 @@ include $(SOC_DIRECTORY)/software/common.mak
 OBJECTS = crt0.o $(patsubst %.c,%.o,$(wildcard driver/*.c program/*.c))
 CFLAGS += -Idriver -DCONFLATION_MAP=$(CONFLATION_MAP) -ffunction-sections -fdata-sections @debug.flags
 
-program/%.o: CFLAGS += @program.flags
+program/%.o: CFLAGS += $(addprefix @,$(wildcard $(@:.o=.c.flags)))
 
 firmware.bin: firmware.elf
 	$(OBJCOPY) -O binary $< $@

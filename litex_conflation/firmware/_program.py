@@ -22,21 +22,24 @@ class Program(NamedTuple):
         return list(dict.fromkeys(file.parent for file in self.sources))
 
     def headers(self) -> list[Path]:
-        """The files that its sources may include from their folders, for the key of the build cache."""
-        files = list(dict.fromkeys(file.resolve() for file in self.sources))
+        """The files that its sources include by name, for the key of the build cache."""
+        files   = list(dict.fromkeys(file.resolve() for file in self.sources))
+        folders = self.folders + [Path(flag[2:]) for flag in self.cflags if flag.startswith("-I")]
         for file in files:
             for name in re.findall(r'(?m)^\s*#\s*include\s*["<]([^">\0\n]{1,200})', file.read_text(errors="replace")):
-                found  = dict.fromkeys((folder/name).resolve() for folder in (file.parent, *self.folders))
+                found  = dict.fromkeys((folder/name).resolve() for folder in (file.parent, *folders))
                 files += [each for each in found if each.is_file() and each not in files]
         return files
 
     def write_settings(self, folder: Path, build_dir: BuildDir) -> None:
         """Write what the makefile and the linker read. The debug information is to name the user's own files."""
-        plain = {each: build_dir.plain_path(each) for each in self.folders}
-        write_flags(folder/"program.flags", [*self.cflags, *(f"-idirafter{link}" for link in plain.values()),
-            *(f"-fdebug-prefix-map={link}={real}" for real, link in plain.items() if link != real),
-            *(f"-fdebug-prefix-map=program/{file.name}={file}" for file in sorted(self.sources, key=lambda f: f.name)
-                if "=" not in str(file))])
+        plain  = {each: build_dir.plain_path(each) for each in self.folders}
+        names  = [f"-fdebug-prefix-map={link}={real}" for real, link in plain.items() if link != real]
+        names += [f"-fdebug-prefix-map=program/{file.name}={file}" for file in self.sources if "=" not in str(file)]
+        for file in self.sources:
+            # Its own folder comes first, as if it were compiled there. GCC would ignore -iquote beside -idirafter.
+            search = [f"{'-iquote' if real == file.parent else '-idirafter'}{link}" for real, link in plain.items()]
+            write_flags(folder/"program"/f"{file.name}.flags", [*self.cflags, *search, *names])
         code, variables = ("main_ram", "main_ram") if self.in_main_ram else ("firmware", "sram")
         (folder/"places.ld").write_text(f'REGION_ALIAS("code", {code});\nREGION_ALIAS("variables", {variables});\n'
             f"_in_main_ram = {int(self.in_main_ram)};\n")

@@ -28,7 +28,7 @@ def add_firmware(soc: Any, *, sources: Sequence[str | Path] | None = None, size:
     size         Bytes of the ROM.
     origin       Its bus address. Default: the first free one.
     in_main_ram  The program copies itself to `main_ram` and runs there, with its variables. The stack stays in SRAM.
-    cflags       More of the compiler's options for `sources`, such as "-O0".
+    cflags       More of the compiler's options for `sources`, such as "-O0" or "-I/absolute/path".
     """
     check_range("firmware size", size, 4, 2**24)
     if not getattr(soc, "cpu_type", None) or "rom" not in soc.bus.regions or "sram" not in soc.bus.regions:

@@ -5,6 +5,7 @@
 
 import io
 import itertools
+import re
 import struct
 from collections import Counter
 from collections.abc import Iterator
@@ -25,6 +26,9 @@ _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0a0d0d0a, 1, 2, 3
 _FLAGS, _TIME_UNIT, _TIME_OFFSET                           = 2, 9, 14               # and of their options.
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 
+# After Ethernet's addresses and any VLAN tags: IPv4 or IPv6, with a length of 0.
+_STATES_NO_LENGTH = re.compile(rb"(?s).{12}(?:(?:\x81\0|\x88\xa8)..)*(?:\x08\0..|\x86\xdd....)\0\0")
+
 
 class Packet(NamedTuple):
     """`time` is in nanoseconds since 1970. `length` is the frame's on the wire, and `frame` may be only its start."""
@@ -42,11 +46,20 @@ class _Interface(NamedTuple):
 
 
 class Capture:
-    """Iterate over it for the packets. `unsupported` counts those whose link layer is unknown, by its number."""
+    """Iterate over it for the packets."""
     def __init__(self, path: FilePath) -> None:
-        self.frames                    = 0
-        self.unsupported: Counter[int] = Counter()
-        self._path                     = path
+        self.frames                     = 0
+        self._unsupported: Counter[int] = Counter() # By the link type.
+        self._unmeasured                = 0
+        self._path                      = path
+
+    @property
+    def warnings(self) -> list[str]:
+        """For the packets so far."""
+        return [f"link type {link_type} is not supported; its frames count as not IP: {frames:,}"
+            for link_type, frames in self._unsupported.items()] + [
+            f"sliced frames whose IP header states no length count only the bytes that were captured: "
+            f"{self._unmeasured:,}"]*(self._unmeasured > 0)
 
     def __iter__(self) -> Iterator[Packet]:
         with open_source(self._path) as source:
@@ -59,9 +72,10 @@ class Capture:
                     if not 0 <= time < _LAST_TIME or len(data) > _LONGEST_FRAME:
                         self._refuse()
                     if (frame := as_ethernet(link_type, data)) is None:
-                        self.unsupported[link_type] += 1
+                        self._unsupported[link_type] += 1
                         frame = bytes(60)
-                    self.frames += 1
+                    self.frames      += 1
+                    self._unmeasured += length > len(data) and bool(_STATES_NO_LENGTH.match(frame))
                     yield Packet(time, frame or b"\0", len(frame) + max(length - len(data), 0), is_bad)
             except (struct.error, LookupError):
                 self._refuse()

@@ -53,8 +53,9 @@ class Elf:
         self._inlined: dict[int, tuple[Inlined, ...]] = {} # By the start of a line, the outermost first.
         try:
             self._read(ELFFile(io.BytesIO(data)))
-        except Exception: # pyelftools raises whatever a damaged file leads to.
-            raise UsageError(f"{self.label} is damaged or cut short") from None
+        except Exception as error: # pyelftools raises whatever a damaged file leads to.
+            raise UsageError(f"{self.label} is damaged or cut short, or pyelftools cannot read its kind "
+                f"({printable(str(error))[:100]})") from None
 
     def code(self, address: int) -> bytes:
         """Up to four bytes. There are none outside the program."""
@@ -77,12 +78,19 @@ class Elf:
         self.bits     = elf.elfclass
         self._code    = [(each["sh_addr"], each.data()) for each in sections.values()]
         self.functions = _functions(elf, sections)
-        if elf.get_section_by_name(".debug_info"):
+        if elf.get_section_by_name(".debug_info") or elf.get_section_by_name(".zdebug_info"):
             dwarf = elf.get_dwarf_info(relocate_dwarf_sections=False)
             units = [(unit, program) for unit in dwarf.iter_CUs() if (program := dwarf.line_program_for_CU(unit))]
-            self.lines = sorted(line for each in units for line in _lines(*each) if self.code(line.start))
+            self.lines = sorted(line for each in units for lines in _sequences(*each) if self._is_linked(lines)
+                for line in lines)
             for unit, program in units:
                 self._add_inlined(unit, _files(unit, program))
+
+    def _is_linked(self, lines: list[Line]) -> bool:
+        """The lines of code that the linker has discarded begin at the address 0, where there may be other code."""
+        first, last = self.function_at(0), self.function_at(lines[-1].end - 1)
+        fits        = bool(first and last and last.end == lines[-1].end)
+        return bool(self.code(lines[0].start)) and (lines[0].start > 0 or fits)
 
     def _add_inlined(self, unit: Any, files: dict[int, str]) -> None:
         for entry in unit.iter_DIEs():
@@ -129,15 +137,16 @@ def _files(unit: Any, program: Any) -> dict[int, str]:
         for number, file in enumerate(program["file_entry"], first)}
 
 
-def _lines(unit: Any, program: Any) -> Iterator[Line]:
-    """The lines of a function that the linker has discarded begin at the address 0."""
+def _sequences(unit: Any, program: Any) -> Iterator[list[Line]]:
+    """The lines of each piece of code."""
     files, rows = _files(unit, program), []
     for row in filter(None, (entry.state for entry in program.get_entries())):
         rows.append(row)
         if row.end_sequence:
-            yield from (Line(each.address, following.address, files[each.file], each.line)
+            lines = [Line(each.address, following.address, files[each.file], each.line)
                 for each, following in zip(rows, rows[1:], strict=False)
-                if rows[0].address and each.line and each.address < following.address)
+                if each.line and each.address < following.address]
+            yield from [lines]*bool(lines)
             rows = []
 
 

@@ -35,7 +35,9 @@ class Collector:
         self._due     = 0.0
         self._has_failed = False
         try:
-            family, kind, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
+            # IPv4 comes first: many collectors listen only there, even on localhost.
+            family, kind, _, _, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM),
+                key=lambda found: found[0] != socket.AF_INET)
             self._socket = socket.socket(family, kind)
         except (OSError, UnicodeError) as error:
             raise LinkError(f"cannot find {self._name}: {getattr(error, 'strerror', None) or error}") from None

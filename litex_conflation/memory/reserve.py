@@ -100,7 +100,7 @@ def reserve(soc: LiteXSoC, name: str, needed: int, *, origin: int | None, size: 
         if origin < min(mapped, MIN_MAIN_RAM):
             raise UsageError(f"the DRAM is too small for {name}: {takes} {size:#x} bytes, and "
                 f"{max(origin + size - min(mapped, MIN_MAIN_RAM), 0):#x} are free; use fewer key bits"
-                + (" or a smaller log" if with_log else ""))
+                + (" or a smaller log" if with_log else "") + ", or for the hash engine a lower capacity")
         while kept > origin:
             kept //= 2
     elif origin % geometry.granule or not 0 <= origin <= geometry.size - size:

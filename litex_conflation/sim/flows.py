@@ -5,7 +5,6 @@
 
 import dataclasses
 import logging
-import math
 import shutil
 from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
@@ -25,7 +24,7 @@ from litex_conflation.sim.streams.spool import temporary_spool
 __all__ = ["meter_capture"]
 
 _DATA_WIDTH     = 512
-_FASTEST_LINK   = 40e9 # So many bits a clock carry frames of any length at this rate.
+_FASTEST_LINK   = 40e9 # The data width carries frames of any length at this rate.
 _CAPACITIES     = (2**16, 2**18, 2**20) # There are only a few, so that a build is seldom needed.
 _LONGEST_PAUSE  = 32   # Clocks between two frames. The tracker then has eight times the time that it needs.
 _PARSING_CLOCKS = 200
@@ -40,7 +39,7 @@ def meter_capture(path: FilePath, *, key: FlowKey | None = None, link_rate: floa
     at_recorded_times  No frame comes sooner after the one before than it did in the capture.
     capacity           The flows that the meter has room for. By default as many as there are frames, up to 2^20.
     output_dir         Gets the simulated Verilog and its csr.csv.
-    notify             Is told of frames whose link layer is not known. By default that is a logged warning.
+    notify             Is told of frames that cannot be metered as they were. By default that is a logged warning.
     """
     if not 0 < link_rate <= _FASTEST_LINK:
         raise UsageError(f"the link's rate must be above 0 and up to {_FASTEST_LINK/1e9:g} Gbit/s, "
@@ -50,9 +49,9 @@ def meter_capture(path: FilePath, *, key: FlowKey | None = None, link_rate: floa
     with temporary_spool() as spool:
         wire, capture = WireSpool(spool, _DATA_WIDTH), Capture(path)
         ends, times   = _write_frames(capture, wire, clock=system.event_freq, link_rate=link_rate,
-            at_recorded_times=at_recorded_times)
-        for link_type, frames in capture.unsupported.items():
-            notify(f"link type {link_type} is not supported; its frames count as not IP: {frames:,}")
+            at_recorded_times=at_recorded_times, notify=notify)
+        for warning in capture.warnings:
+            notify(warning)
         if capacity is None:
             enough = next((each for each in _CAPACITIES if each >= len(ends)), _CAPACITIES[-1])
             system = flow_system(key, capacity=enough)
@@ -70,17 +69,22 @@ def meter_capture(path: FilePath, *, key: FlowKey | None = None, link_rate: floa
 
 
 def _write_frames(capture: Capture, wire: WireSpool, *, clock: float, link_rate: float,
-    at_recorded_times: bool) -> tuple[np.ndarray, np.ndarray]:
+    at_recorded_times: bool, notify: Callable[[str], None]) -> tuple[np.ndarray, np.ndarray]:
     """Returns the clock of each frame's end, and its time in the capture. No time is before an earlier frame's."""
     ends, times, latest = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], 0
+    moved               = 0
     for batch in in_batches(iter(capture)):
         stamps, frames, lengths, are_bad = zip(*batch, strict=True)
         times.append(np.maximum(np.maximum.accumulate(np.array(stamps, np.int64)), latest))
         seconds = wire_bits(np.array(lengths, np.int64))/link_rate
         if at_recorded_times:
             seconds = np.maximum(seconds, np.diff(times[-1], prepend=latest)/1e9)
-        ends.append(wire.extend(frames, np.minimum(seconds*clock, _LONGEST_PAUSE), np.array(are_bad)))
-        latest = int(times[-1][-1])
+        longest = _LONGEST_PAUSE + -(-np.fromiter(map(len, frames), np.int64)//(_DATA_WIDTH//8))
+        ends.append(wire.extend(frames, np.minimum(seconds*clock, longest), np.array(are_bad)))
+        latest, moved = int(times[-1][-1]), max(moved, int((times[-1] - stamps).max()))
+    if moved >= 10**6:
+        notify(f"the frames are not in order of time, so some flows' times are late by up to {moved/1e9:.3g} s; "
+            "`reordercap` sorts a capture")
     return np.concatenate(ends), np.concatenate(times)
 
 
@@ -103,7 +107,7 @@ def _replay(bench: Bench, *, clocks: int, notify: Callable[[str], None]) -> Wide
 def _in_capture_time(flows: WideHistogram, ends: np.ndarray, times: np.ndarray) -> WideHistogram:
     """The gateware's clocks tell which frames were a flow's first and last. Its clocks become those frames' times."""
     assert flows.info
-    start, end = int(times[0])//1000, math.ceil(int(times[-1]) % 1000/1000) + int(times[-1])//1000 # Microseconds.
+    start, end = int(times[0])//1000, -(-int(times[-1])//1000) # Microseconds.
     delay      = int(flows.columns["first_clock"].min()) - int(ends[0])
     columns    = dict(flows.columns)
     for name in ("first_clock", "last_clock"):

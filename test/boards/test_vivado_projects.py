@@ -79,7 +79,8 @@ def test_every_pad_has_a_pin_of_its_own(design):
     assert set(pins) == pads(design)
     assert len(set(pins.values())) == len(pins)
     # The RLDRAM 3 controller sets its own standards, and a transceiver has none.
-    assert set(properties(design, "IOSTANDARD")) == {pad for pad in pins if not re.match("rldram3_|pcie_(?!rst)", pad)}
+    without = "rldram3_|pcie_(?!rst)|qsfp_lane_(clk|[rt]x)"
+    assert set(properties(design, "IOSTANDARD")) == {pad for pad in pins if not re.match(without, pad)}
 
 # Constraints --------------------------------------------------------------------------------------
 

@@ -8,25 +8,31 @@ import csv
 import json
 import random
 import re
+import shutil
 import socket
+import struct
 import subprocess
 import time
+from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
 import duckdb
 import numpy as np
 import pytest
 
-from litex_conflation.cli.main import main
+from litex_conflation.cli.main import main, make_parser
 from litex_conflation.common import FlowKey
+from litex_conflation.formats._captures import Capture
 from litex_conflation.host import Histogram
 from litex_conflation.sim._wire import WireSpool, flow_system
-from litex_conflation.sim.flows import meter_capture
-from test.helpers import ipfix, tshark
+from litex_conflation.sim.flows import _write_frames, meter_capture
+from litex_conflation.sim.streams.spool import Spool
+from test.helpers import ipfix, manual, tshark
 from test.helpers.bench import open_bench
 from test.helpers.captures import frame, pcapng, write_pcap
 from test.helpers.flows import LeftOut, any_frame, parse, sound_frame, totals, totals_in
 from test.helpers.host import PLAIN, commands, started
+from test.helpers.paths import CASES
 
 pytestmark = pytest.mark.filterwarnings("ignore:setDaemon")
 full       = pytest.mark.full
@@ -124,6 +130,17 @@ def test_bad_frames_unknown_links_and_no_frames(tmp_path):
         assert main(["flows", str(tmp_path/"none.pcap"), "-o", str(tmp_path/name)]) == 0
 
 
+def test_long_frames_cause_no_burst_and_odd_ones_get_a_warning(tmp_path):
+    frames = [frame(6, 1, (7, 443), 60_000)]*150 + [frame(6, n % 256, (n, 443), 46) for n in range(5000)]
+    write_pcap(path := tmp_path/"a.pcap", frames, [5*10**9] + [10**6*n for n in range(1, len(frames))])
+    sliced = frame(6, 2, (7, 443), 0)
+    path.write_bytes(path.read_bytes() + struct.pack("<4I", 6, 0, len(sliced), 80_000) + sliced)
+    wire    = WireSpool(Spool(tmp_path/"spool"), 512)
+    ends, _ = _write_frames(capture := Capture(path), wire, clock=125e6, link_rate=1e9, at_recorded_times=False,
+        notify=(told := []).append)
+    assert np.diff(ends).min() > 32 and "late by up to 5 s" in told[0] and "states no length" in capture.warnings[0]
+
+
 @full
 def test_prefixes_of_ipv4_in_a_table_that_fills(flows, tmp_path):
     frames   = [frame(6, source, (source, 443), 60) for source in range(256)]*2 + [bytes(12) + b"\x86\xdd\x60"]
@@ -151,6 +168,14 @@ def test_prefixes_of_ipv4_in_a_table_that_fills(flows, tmp_path):
 ])
 def test_bad_options(flows, options, cause):
     assert cause in flows(*options.split(), status=2).err
+
+
+def test_the_manuals_first_command(tmp_path, monkeypatch, capsys):
+    first, *others = manual.commands("docs/flows.md")
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(CASES/"vlan_ipv6.pcap", "capture.pcap")
+    assert main(first) == 0 and capsys.readouterr().out == manual.code_blocks("docs/flows.md", "text")[0]
+    assert all(make_parser().parse_args(words) for words in others)
 
 
 def test_only_flows_become_ipfix(tmp_path, capsys):
@@ -188,6 +213,16 @@ def test_top_and_watch_name_the_flows_and_give_their_rates(run):
         bits = [float(row[3])*{"M": 1, "G": 1000}[row[4]] for row in rows]
         assert [float(row[2]) for row in rows] + bits == pytest.approx([125, 125, 1000, 50], rel=0.2)
     assert re.search(r"flows: 2, .* left out: [\d,]+ cut short", run("snapshot", "--output", "f.npz")[1])
+
+
+def test_flows_that_have_been_held_for_long_keep_their_times(run):
+    run.bench.run(send(run.bench, FRAMES[:50], 60))
+    run.bench.hold()
+    run.bench.set_clock("event", 2.5e9) # The core takes these clocks for 16 ms.
+    run.bench.run(100_000)
+    run.bench.set_clock("event", 125e6)
+    with run.bench.driver.snapshot(take_over=True) as snapshot:
+        assert datetime.now(timezone.utc) - snapshot.info.time >= timedelta(milliseconds=16)
 
 
 def record(run, frames, address):

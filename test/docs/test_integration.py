@@ -16,6 +16,8 @@ from litex.soc.integration.soc_core import SoCMini
 from litex.soc.interconnect.stream import Endpoint
 from migen import ClockDomain, Record
 
+from litex_conflation.common import TrackerOptions
+from litex_conflation.common._options import options_of
 from litex_conflation.engines.log import LogConfig
 from litex_conflation.soc import add_tracker
 from test.helpers.dram import add_small_dram
@@ -37,6 +39,7 @@ def test_example(code):
     soc.crg.cd_sys, soc.crg.cd_adc = ClockDomain("sys"), ClockDomain("adc")
     if '"litedram"' in code:
         add_small_dram(soc)
+        code = code.replace("capacity=65536", "capacity=512")
     run_example(code, soc=soc, adc=Record([("valid", 1), ("data", 14), ("width", 8), ("busy", 1)], name="adc"),
         frames=Endpoint(eth_phy_description(8)), rvfi=Record([("valid", 1), ("pc_rdata", 32), ("trap", 1)]))
     soc.finalize()
@@ -49,4 +52,4 @@ def test_every_parameter_is_listed():
     table  = (ROOT/PAGE).read_text(encoding="utf-8").split("## Parameters")[1].split("##")[0]
     listed = {name for row in re.findall(r"(?m)^\| (`.*?) \|", table) for name in re.findall(r"\w+", row)}
     taken  = {*inspect.signature(add_tracker).parameters, *(field.name for field in dataclasses.fields(LogConfig))}
-    assert listed == taken - {"soc", "config"}
+    assert listed == (taken | set(options_of(TrackerOptions))) - {"soc", "config"}

@@ -17,7 +17,6 @@ import pytest
 from litex_conflation.cli.main import make_parser
 from litex_conflation.formats.names import load_names
 from litex_conflation.host import Histogram
-from test.helpers.captures import frame, write_pcap
 from test.helpers.commands import command
 from test.helpers.manual import HOST_COMMANDS, code_blocks, commands, run_example, text
 from test.helpers.paths import ROOT
@@ -27,7 +26,7 @@ from test.helpers.systems import LOG_TINY_OPTIONS
 PAGES   = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT/"docs").glob("*.md"))]
 RECIPES = "docs/event_files.md"
 FRAMES  = "docs/frames.md" # Its commands need a core with frames: see cli/test_record.py.
-OWN     = ("docs/tutorial.md", "docs/reference.md") # These have test files of their own.
+OWN     = [f"docs/{name}.md" for name in ("tutorial", "reference", "flows", "profiler")] # Other files test these.
 KEYS    = np.arange(3000)**2 % 4093
 
 
@@ -47,7 +46,6 @@ def test_links(page):
 def test_commands(page, soc, tmp_path):
     replay(soc, KEYS)
     np.savetxt(tmp_path/"trace.txt", KEYS, "%d")
-    write_pcap(tmp_path/"capture.pcap", [frame(6, 1, (1000, 443), 60)])
     (tmp_path/"names.csv").write_text("1,one\n")
     (tmp_path/"build").mkdir()
     for folder in ("sim", "radiona_ulx3s", "xilinx_vcu118"): # Where `sim --serve` and the targets leave their csr.csv.

@@ -16,6 +16,7 @@ from elftools.elf.elffile import ELFFile
 
 from litex_conflation.cli.main import main
 from litex_conflation.host import Histogram, Profile
+from test.helpers import manual
 from test.helpers.commands import python
 from test.helpers.paths import DATA, ROOT
 from test.helpers.tshark import tool
@@ -56,8 +57,8 @@ def tracefile(path):
     return files
 
 
-def test_every_line_and_every_branch_is_exact_under_interrupts(folder):
-    assert export(folder, "p.info") == 0
+def test_every_line_and_every_branch_is_exact_under_interrupts(folder, capsys):
+    assert export(folder, "p.info") == 0 and not capsys.readouterr().err
     files, checked = tracefile(folder/"p.info"), 0
     for source in (folder/"my work").rglob("*.[ch]"):
         records = files[str(source)]
@@ -73,7 +74,12 @@ def test_every_line_and_every_branch_is_exact_under_interrupts(folder):
                 interrupts = lines[number]
     calls = {name: int(count) for records in files.values() for count, name in records["FNDA"]}
     assert [calls[name] for name in ("workload", "fibonacci", "never", "tick")] == [1, 177, 0, interrupts]
-    assert checked == 17 and interrupts > 50
+    assert checked == 18 and interrupts > 50
+
+
+def test_the_manuals_commands(folder, monkeypatch):
+    monkeypatch.chdir(folder/"build"/"profiler")
+    assert [main(words) for words in manual.commands("docs/profiler.md")] == [0, 0]
 
 
 def fields_of(message):

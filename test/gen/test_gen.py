@@ -178,7 +178,8 @@ def test_wires_do_what_the_statements_did():
     run_simulation(module, compare())
 
 
-@pytest.mark.parametrize("sample", [pytest.param(path, marks=[pytest.mark.full]*(path.stem in ("axi", "hash", "queue")))
+@pytest.mark.parametrize("sample", [
+    pytest.param(path, marks=[pytest.mark.full]*(path.stem in ("axi", "flows", "hash", "queue")))
     for path in sorted((ROOT/"examples"/"gen").glob("*.yml"))], ids=lambda path: path.stem)
 def test_samples_pass_the_lint(sample, tmp_path):
     assert main(["gen", str(sample), "--output-dir", str(tmp_path)]) == 0
@@ -272,6 +273,17 @@ def test_python_example(built, tmp_path):
     code   = code_blocks(PAGE, "python")[0].replace("/dev/uio0", str(tmp_path/"device")).replace("build", str(built))
     status = run_example(code)["status"]
     assert (status.events, status.dropped) == (2**33, 2**32 + 2)
+
+
+@pytest.mark.parametrize("keys, cause", [
+    ("data_width: 64",                "line 1: data_width has a meaning only for core: flows"),
+    ("core: flows\nkey_width: 64",    "line 2: key_width follows from core: flows"),
+    ("core: flows\ndata_width: 48",   "line 2: data_width must be a power of two from 8 to 512"),
+    ("core: flows\nmemory: onchip",   "needs a DRAM"),
+])
+def test_keys_that_do_not_suit_a_flow_meter(tmp_path, capsys, keys, cause):
+    (tmp_path/"a.yml").write_text(keys)
+    assert main(["gen", str(tmp_path/"a.yml"), "--output-dir", str(tmp_path)]) == 2 and cause in capsys.readouterr().err
 
 
 def test_channels_that_the_memory_lacks_are_not_recorded(tmp_path, capsys):

@@ -51,7 +51,7 @@ _ELEMENTS = [
 _FLOWS  = {(4, False): 256, (4, True): 257, (6, False): 258, (6, True): 259}
 _LOSSES = 260
 
-# Its scope is observationDomainId. Then come ignoredPacketTotalCount and ignoredL2FrameTotalCount.
+# Its scope is observationDomainId. Then come ignoredPacketTotalCount and ignoredLayer2FrameTotalCount.
 _LOSSES_TEMPLATE = struct.pack(">9H", _LOSSES, 3, 1, 149, 4, 164, 8, 433, 8) + bytes(2)
 
 
@@ -103,7 +103,7 @@ def _flow_sets(histogram: WideHistogram, info: SnapshotInfo) -> tuple[bytes, lis
         present = dict(columns)
         if of_icmp and "protocol" in present:
             present["icmp"] = present.pop("dst_port")
-            del present["src_port"], present["flags"]
+            present         = {name: each for name, each in present.items() if name not in ("src_port", "flags")}
         elements = [(name, ipv4 if version == 4 else ipv6, size or (4 if version == 4 else 16))
             for name, ipv4, ipv6, size in _ELEMENTS if name in present]
         templates += _SET.pack(number, len(elements)) + b"".join(_SET.pack(*each[1:]) for each in elements)

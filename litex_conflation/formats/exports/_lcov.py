@@ -41,9 +41,9 @@ def write(file: IO[bytes], profile: Profile) -> list[str]:
     kept  = {path: each for path, each in files.items() if os.path.isfile(path)} or files
     for path, each in sorted(kept.items()):
         file.write(os.fsencode("\n".join(["TN:", f"SF:{path}", *each.records(), "end_of_record\n"])))
-    missing = sorted(files.keys() - kept.keys())
-    return [f"sources that are not on this computer are left out: {len(missing):,}, such as {missing[0]}"
-        ] if missing else []
+    missing = sorted(path for path in files if not os.path.isfile(path) and "/include/generated/" not in path)
+    fate    = "; they are left out"*(kept is not files)
+    return [f"sources that are not on this computer: {len(missing):,}, such as {missing[0]}{fate}"] if missing else []
 
 
 def _files_of(profile: Profile) -> dict[str, _File]:

@@ -17,6 +17,7 @@ import numpy as np
 from litex_conflation.common import ToolError, UsageError
 from litex_conflation.formats.exports._measurement import Measurement
 from litex_conflation.formats.output import check_output, replacing
+from litex_conflation.formats.snapshots._flows import has_flows
 from litex_conflation.formats.snapshots._profile import Profile
 from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.axes import Axis
@@ -128,6 +129,9 @@ class Exporter:
         with replacing(self._path) as file:
             if summed:
                 total      = _add_up(frame.histogram for frame in chosen)
+                if series._restarts and has_flows(series.info):
+                    raise UsageError("the folder has several runs, whose flows' times cannot be added up; leave --sum "
+                        "out, or move each run's files to a folder of its own")
                 total.info = series.info and dataclasses.replace(series.info, start_clock=0, end_clock=series._end)
                 self._writer.write(file, total, info())
             else:

@@ -35,22 +35,26 @@ class Profile:
         self.instructions: Counter[int]      = Counter()
         self.jumps: Counter[tuple[int, int]] = Counter()
 
-        fields, inside, misfits = parse_key_fields(info.key_fields), 0, 0
+        fields, inside, misfits = parse_key_fields(info.key_fields), 0, 0 # These count instructions.
         for (key, retired), times in zip(histogram.items(), histogram.events.tolist(), strict=True):
             start, source, target, taken = (field.value(key) for field in fields)
-            is_inside = bool(self._elf.code(start))
-            addresses = self._addresses(start, source, retired//max(times, 1), taken=bool(taken)) if is_inside else []
-            inside   += is_inside
-            misfits  += is_inside and not addresses
-            self.instructions.update(dict.fromkeys(addresses, times) or {start: retired})
+            if not self._elf.code(start):
+                self.instructions[start] += retired
+            elif addresses := self._addresses(start, source, retired//max(times, 1), taken=bool(taken)):
+                self.instructions.update(dict.fromkeys(addresses, times))
+                inside += retired
+            else:
+                misfits += retired
+                continue
             if taken:
                 self.jumps[source, target] += times
-        if len(histogram) and 10*misfits >= inside:
-            cause = (f"{misfits:,} of {inside:,} stretches of instructions do not fit its code" if inside else
+        # A few can be the work of a reset or of a debugger.
+        if len(histogram) and 1000*misfits >= inside:
+            cause = (f"{misfits:,} of {inside + misfits:,} retired instructions do not fit its code" if misfits else
                 "it has no code at any address of the profile")
             raise UsageError(f"{self._elf.label} is not the program that ran: {cause}")
-        self.warnings = [f"stretches of instructions that do not fit the code of {self._elf.label}: {misfits:,}; the "
-            "CPU may have been reset, or have run another program too"]*(misfits > 0)
+        self.warnings = [f"retired instructions that do not fit the code of {self._elf.label} are left out: "
+            f"{misfits:,}; it may have been rebuilt since, or the CPU was reset"]*(misfits > 0)
 
     def by_function(self) -> Counter[str]:
         """The instructions that have retired in each function, with what is inlined into it."""

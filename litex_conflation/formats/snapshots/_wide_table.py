@@ -31,7 +31,8 @@ def table_of(keys: np.ndarray, columns: Mapping[str, np.ndarray], info: Snapshot
         for field in parse_key_fields(info.key_fields if info else "")}
     whole  = {"key": (KeyField("key", key_width, "hex", 0), keys)} if with_key or not fields else {}
     if not (info and flows.has_flows(info)):
-        return whole | _plain(columns, "number") | fields if with_key else whole | fields | _plain(columns, "number")
+        totals = _plain(columns, "number")
+        return whole | ({**totals, **fields} if with_key else {**fields, **totals})
     table = (fields | _plain({flows.HEADINGS.get(name, name): column for name, column in columns.items()}, "number")
         | _plain(flows.times_of(columns, info), "time") | whole)
     return {name: table[name] for name in _FIRST_OF_FLOWS if name in table} | table

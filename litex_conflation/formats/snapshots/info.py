@@ -27,7 +27,7 @@ class SnapshotInfo:
     """Where a histogram comes from, and how far to trust it.
 
     name                    The tracker's.
-    time                    When the reader got hold of the snapshot, or when a frame ended, in UTC.
+    time                    When the reader got hold of the snapshot, in UTC. For a frame or for flows: when it ended.
     run, interval, serial   Inits since reset; clears and snapshots since the last init. Of two
                             snapshots with the same run and interval, the later includes the earlier.
     start, events           It counts accepted events number `start` to `events - 1`.

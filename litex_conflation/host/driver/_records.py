@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime, timedelta, timezone
 from typing import NoReturn
 
 import numpy as np
@@ -16,6 +17,7 @@ from litex_conflation import protocol
 from litex_conflation.common import UsageError, check_range
 from litex_conflation.common._records import TIME_WIDTH, RecordFormat
 from litex_conflation.formats.snapshots import _wide_keys as wide
+from litex_conflation.formats.snapshots._flows import has_flows
 from litex_conflation.formats.snapshots._wide import WideHistogram
 from litex_conflation.formats.snapshots.info import SnapshotInfo
 from litex_conflation.host.driver._trains import has_trains
@@ -70,6 +72,10 @@ class WideSnapshot(Snapshot):
         assert core.config._record
         self._record = core.config._record
         self._keys   = poll.snapshot_keys
+        if has_flows(self.info): # Their times count back from this one, and the snapshot may have been held for long.
+            age       = max(core.status().clocks - self.info.end_clock, 0)/core.config.event_clk_freq
+            time      = datetime.now(timezone.utc) - timedelta(seconds=min(age, 1e9))
+            self.info = dataclasses.replace(self.info, time=time)
 
     def read(self, *, first: int = 0, last: int | None = None, min_count: int = 1,
         progress: Callable[[int, int], None] | None = None) -> WideHistogram:

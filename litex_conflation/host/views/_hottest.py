@@ -48,7 +48,7 @@ def _rates(best: WideHistogram, earlier: Histogram | None, key: int) -> tuple[st
     return (metric(packets/seconds), metric(8*size/seconds)) if seconds > 0 else ("-", "-")
 
 
-def describe_frames_of(flows: Histogram | None) -> list[str]:
+def describe_flows(flows: Histogram | None) -> list[str]:
     """A line that accounts for every frame of a flow meter's whole snapshot. There is none for any other."""
     if not (isinstance(flows, WideHistogram) and flows.info and has_flows(flows.info) and flows.info.complete):
         return []

@@ -6,6 +6,7 @@
 #include <irq.h>
 #include <generated/csr.h>
 
+#include "crc.h"
 #include "parts/parts.h"
 
 void workload(void);
@@ -32,7 +33,7 @@ void workload(void)
 	timer0_en_write(1);
 	irq_setmask(irq_getmask() | 1 << TIMER0_INTERRUPT);
 
-	for (int i = 0; i < 1000; i++) {                // 1001: 1/1000
+	for (int i = 0; i < LIMIT; i++) {               // 1001: 1/1000
 		if (i % 4 == 0)                         // 1000: 250/750
 			sum += clipped(i);              // 250
 		else if (i > 100 && i < 200)            // 750: 75/675 75/600

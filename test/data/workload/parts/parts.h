@@ -2,6 +2,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 
 int fibonacci(int n);
+int unused(void);
 
 __attribute__((always_inline)) static inline int clipped(int value)
 {
