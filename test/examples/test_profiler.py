@@ -60,7 +60,7 @@ def tracefile(path):
 def test_every_line_and_every_branch_is_exact_under_interrupts(folder, capsys):
     assert export(folder, "p.info") == 0 and not capsys.readouterr().err
     files, checked = tracefile(folder/"p.info"), 0
-    for source in (folder/"my work").rglob("*.[ch]"):
+    for source in (folder/"my work"/name for name in ("main.c", "parts/fibonacci.c", "parts/parts.h")):
         records = files[str(source)]
         lines   = {int(line): int(count) for line, count in records["DA"]}
         for number, text in enumerate(source.read_text().splitlines(), 1):

@@ -194,7 +194,7 @@ def test_a_sum_that_overflows_is_refused(export, tmp_path):
 # Refusals -----------------------------------------------------------------------------------------
 
 @pytest.mark.parametrize("histogram, output, options, reason", [
-    (snapshot(COUNTS),                   "h.txt",  [],               ".root, .spe or .parquet"),
+    (snapshot(COUNTS),                   "h.txt",  [],               ".root, .spe, .parquet,"),
     (snapshot(COUNTS, axes=IMAGE),       "h.spe",  [],               "SPE holds one dimension"),
     (Histogram([1], [1]),                "h.spe",  [],               "SPE needs a live time and a real time"),
     (snapshot(COUNTS, live_clocks=0),    "h.spe",  [],               "a live time above 0"),

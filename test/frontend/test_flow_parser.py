@@ -5,11 +5,17 @@
 
 import random
 import subprocess
+import zlib
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from migen import ClockDomain, Signal
+from liteeth.common import eth_phy_description
+from liteeth.mac.core import LiteEthMACCore
+from litex.gen import LiteXModule
+from litex.soc.interconnect.stream import Endpoint
+from migen import ClockDomain, ClockDomainsRenamer, Signal
 
 from litex_conflation.common import FlowKey, UsageError
 from litex_conflation.frontend import FlowParser
@@ -26,9 +32,9 @@ WHOLE = FlowKey()
 full  = pytest.mark.full
 
 
-def events_of(folder, width, frames, *, key=WHOLE, are_bad=False, pauses=0.0):
+def events_of(folder, width, frames, *, key=WHOLE, are_bad=False, pauses=0.0, parser=None, spacing=0):
     """Each event's clock, key, weight and flags. A share of the beats, in the middle of frames too, waits a clock."""
-    parser = FlowParser(width, key)
+    parser = parser or FlowParser(width, key)
     parser.clock_domains.cd_sys = ClockDomain("sys")
     sink, source, error = parser.sink, parser.source, Signal()
     parser.comb += sink.error[-1].eq(error)
@@ -40,15 +46,15 @@ def events_of(folder, width, frames, *, key=WHOLE, are_bad=False, pauses=0.0):
     (folder/"top.v").write_text(to_verilog(parser, list(ports.values()), name="top"))
 
     wire = WireSpool(spool := Spool(folder/"events"), width)
-    wire.extend(frames, np.zeros(len(frames)), np.asarray(are_bad))
-    beats         = np.fromfile(wire._path, wire._record)
-    beats["idle"] = np.random.default_rng(0).random(len(beats)) < pauses
+    wire.extend(frames, np.full(len(frames), spacing), np.asarray(are_bad))
+    beats          = np.fromfile(wire._path, wire._record)
+    beats["idle"] += np.random.default_rng(0).random(len(beats)) < pauses
     beats.tofile(wire._path)
 
     subprocess.run([tools.require("iverilog"), "-g2012", "-s", "flow_parser_tb", f"-Pflow_parser_tb.BYTES={width//8}",
         f"-Pflow_parser_tb.KEY_WIDTH={len(source.key)}", ROOT/"test"/"verilog"/"flow_parser_tb.v", "top.v",
         VERILOG/"frame_replay.v"], cwd=folder, check=True, capture_output=True, timeout=300)
-    clocks = len(beats) + beats["idle"].sum() + 43
+    clocks = len(beats) + beats["idle"].sum() + 43 + spacing
     lines  = subprocess.run([tools.require("vvp"), "-n", "a.out", spool.plusarg, f"+clocks={clocks}"], cwd=folder,
         check=True, capture_output=True, text=True, timeout=900).stdout.splitlines()
     rows   = [tuple(map(int, line.split())) for line in lines if "finish" not in line]
@@ -123,6 +129,24 @@ def test_the_longest_headers_and_packets(tmp_path):
     longest += bytes(range(32)) + b"".join(bytes([each, 255]).ljust(2048) for each in [60]*5 + [6]) + bytes(range(20))
     frames  = [longest, ipv4(2**20 - 1), ipv4(2**20), ipv4(2**22 + 100), longest]
     assert check(tmp_path, 512, frames, key=WHOLE)[0] == {6: 2, 4: 1, 10: 2}
+
+
+@pytest.mark.parametrize("width", [32, *(pytest.param(width, marks=full) for width in (8, 64))])
+def test_behind_liteeths_own_mac(tmp_path, width):
+    """The frames come from a PHY of 8 bits, with their preamble. Every fifth has a wrong checksum."""
+    phy = SimpleNamespace(dw=8, sink=Endpoint(eth_phy_description(8)), source=Endpoint(eth_phy_description(8)))
+    top = LiteXModule()
+    top.mac    = ClockDomainsRenamer({"eth_rx": "sys", "eth_tx": "sys"})(LiteEthMACCore(phy, width))
+    top.parser = FlowParser(width)
+    top.comb  += top.mac.source.connect(top.parser.sink)
+    top.sink, top.source = phy.source, top.parser.source
+
+    rng    = random.Random(8)
+    frames = [any_frame(rng)[:rng.randint(60, 90)].ljust(60, b"\0") for _ in range(60)]
+    sent   = [b"\x55"*7 + b"\xd5" + frame + (zlib.crc32(frame) ^ (n % 5 == 0)).to_bytes(4, "little")
+        for n, frame in enumerate(frames)]
+    assert [event[1:] for event in events_of(tmp_path, 8, sent, parser=top, spacing=115)] == [
+        expected_event(frame, is_bad=n % 5 == 0) for n, frame in enumerate(frames)]
 
 
 @pytest.mark.parametrize("make, cause", [
