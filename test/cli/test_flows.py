@@ -21,7 +21,7 @@ import numpy as np
 import pytest
 
 from litex_conflation.cli.main import main, make_parser
-from litex_conflation.common import FlowKey
+from litex_conflation.common import FlowKey, UsageError
 from litex_conflation.formats._captures import Capture
 from litex_conflation.host import Histogram
 from litex_conflation.sim._wire import WireSpool, flow_system
@@ -87,6 +87,16 @@ def test_the_csv_has_every_flow_with_the_captures_times(flows, timing):
         f"bytes; left out: {kinds.format(**LEFT_OUT)}")
     loaded = Histogram.load("f.csv")
     assert (len(loaded), loaded.total, int(loaded.events.sum())) == (len(FLOWS), size, packets)
+
+
+def test_a_csv_whose_headings_a_spreadsheet_has_respelt(tmp_path):
+    text = "Src;Packets;Bytes;TCP Flags;IP Version;Key\r\n10.0.0.1;2;120;18;4;{}\r\n"
+    (tmp_path/"f.csv").write_text(text.format("0xa4"), encoding="utf-8-sig")
+    assert {name: each.tolist() for name, each in Histogram.load(tmp_path/"f.csv").columns.items()} == {
+        "count": [120], "events": [2], "flags": [18]}
+    (tmp_path/"f.csv").write_text(text.format("1,2E+90"))
+    with pytest.raises(UsageError, match="line 2: a wide key must be 0x"):
+        Histogram.load(tmp_path/"f.csv")
 
 
 def test_a_saved_snapshot_accounts_for_every_frame_and_can_be_exported(flows):

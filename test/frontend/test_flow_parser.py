@@ -49,6 +49,8 @@ def events_of(folder, width, frames, *, key=WHOLE, are_bad=False, pauses=0.0, pa
     wire.extend(frames, np.full(len(frames), spacing), np.asarray(are_bad))
     beats          = np.fromfile(wire._path, wire._record)
     beats["idle"] += np.random.default_rng(0).random(len(beats)) < pauses
+    sizes          = beats["size"][:, None]
+    beats["data"][(np.arange(width//8)[::-1] >= sizes) & (sizes > 0)] = 0xa5 # Rubbish follows a frame's end.
     beats.tofile(wire._path)
 
     subprocess.run([tools.require("iverilog"), "-g2012", "-s", "flow_parser_tb", f"-Pflow_parser_tb.BYTES={width//8}",

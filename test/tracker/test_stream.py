@@ -106,6 +106,14 @@ def test_one_write_sends_the_whole_snapshot(any_bench, stall):
         (0, bench.get("boot_id"), bench.get("run"), 0)}
 
 
+def test_words_that_are_about_the_longest_step_apart(bench):
+    """A group has eight addresses, so these are 256, 257, 255, 258 and 254 apart."""
+    expected = fill(bench, 16*32*np.arange(6), np.array([1, 1, 256, 1, 2**16, 1]))
+    bench.hold()
+    bench.set("stream_send", TOKEN << 4)
+    assert items_in(received(bench)) == as_items(expected)
+
+
 def test_any_part_can_be_asked_for_again(any_bench):
     bench, expected, rng = any_bench, fill_unevenly(any_bench), np.random.default_rng(1)
     bench.hold()

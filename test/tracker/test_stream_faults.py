@@ -15,7 +15,7 @@ LOSSES = STREAM + "test_it_asks_again_for_packets_that_are_lost_or_damaged[0.2]"
 # The file in the package, the right text, the wrong text, and the test that must fail.
 FAULTS = {
     "a step of 256 is sent": ("tracker/_stream/packets.py",
-        "gap >= _LONGEST_STEP", "gap > _LONGEST_STEP + 1", STREAM + "test_one_write_sends_the_whole_snapshot[log-0]"),
+        "gap >= _LONGEST_STEP", "gap > _LONGEST_STEP", STREAM + "test_words_that_are_about_the_longest_step_apart"),
     "a damaged packet is used": ("host/driver/_packets.py",
         " or zlib.crc32(packet) != _RESIDUE", "", LOSSES),
     "a lost packet is taken for zeros": ("host/driver/_packets.py",

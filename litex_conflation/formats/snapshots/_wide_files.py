@@ -123,12 +123,12 @@ def _header(text: str) -> tuple[int, str | None, list[str]] | None:
     lines = list(itertools.islice(content_lines(1, text), 40))
     for (number, line), (_, row) in itertools.zip_longest(lines, lines[1:], fillvalue=(0, "")):
         delimiter = find_delimiter(line)
-        headings  = [cell.casefold() for cell in split_cells(line, delimiter)]
-        if not {"count", "events"} & set(headings): # It may be a table of flows.
+        headings  = ["_".join(cell.casefold().split()) for cell in split_cells(line, delimiter)]
+        if of_flows := "ip_version" in headings and "count" not in headings:
             headings = [{ours: name for name, ours in HEADINGS.items()}.get(each, each) for each in headings]
         if {"key", "count", "events"} <= set(headings):
             key = "".join(split_cells(row, delimiter)[headings.index("key"):][:1])
-            return (number, delimiter, headings) if not row or key[:2] in ("0x", "0X") else None
+            return (number, delimiter, headings) if of_flows or not row or key[:2] in ("0x", "0X") else None
     return None
 
 
