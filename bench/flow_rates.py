@@ -17,6 +17,7 @@ from litex_conflation.common import ConflationError, FlowKey
 from litex_conflation.formats.snapshots import _wide_keys as wide
 from litex_conflation.host import Snapshot, WideHistogram
 from litex_conflation.sim._wire import FlowSystem, WireSpool, flow_system, wire_bits
+from litex_conflation.sim.bench import Bench
 from litex_conflation.sim.bench.tuning import build_tuned_bench
 from litex_conflation.sim.streams.spool import temporary_spool
 
@@ -96,16 +97,31 @@ def sustain(system: FlowSystem, *, gbits: int) -> dict[str, int]:
     return Run(steady.events, steady.log_peak, steady.log_capacity, end.dropped, end.log_peak, wait)._asdict()
 
 
+def parse(system: FlowSystem, *, frames: int) -> dict[str, int]:
+    """Offer a frame of 64 bytes in every clock. Each must reach the tracker, even if that then drops it."""
+    with temporary_spool() as spool, Bench(system, spool) as bench:
+        bench.driver.init(seed=1)
+        wire = WireSpool(spool, system.data_width)
+        wire.extend([_FRAME.tobytes() + bytes(4)]*frames, np.ones(frames))
+        bench.csr_map.write(bench, "wire_start", 1)
+        bench.run(wire.clocks + 100)
+        status = bench.driver.status()
+    return {"frames": status.events + status.dropped, "clocks": wire.clocks}
+
+
 def _rows() -> Iterator[Row]:
     for name, case in CASES.items():
         yield simulated_row(f"flows/{name}", sustain, flow_system(case.key, capacity=FLOWS), gbits=case.gbits)
+    yield simulated_row("flows/parser", parse, flow_system(FlowKey(), capacity=2**16), frames=100_000)
 
 
 def _tables(results: Results) -> dict[str, str]:
     runs = {case: Run(**results[f"flows/{name}"]) for name, case in CASES.items()}
+    line = "At 512 bits, the parser takes {frames:,} frames of 64 bytes in {clocks:,} clocks.".format(
+        **results["flows/parser"])
     return {"flow rates": table(["meter", "Gbit/s", "frames", "dropped", "`log_peak`", "`log_capacity`"], [
         [case.title, f"**{case.gbits}**", f"{run.events:,}", f"{run.dropped:,}", f"{run.peak:,}", f"{run.capacity:,}"]
-        for case, run in runs.items()])}
+        for case, run in runs.items()]) + f"\n\n{line}"}
 
 
 def benchmark() -> Benchmark:
