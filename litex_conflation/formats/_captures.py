@@ -51,15 +51,17 @@ class Capture:
         self.frames                     = 0
         self._unsupported: Counter[int] = Counter() # By the link type.
         self._unmeasured                = 0
+        self._timeless                  = 0
         self._path                      = path
 
     @property
     def warnings(self) -> list[str]:
         """For the packets so far."""
-        return [f"link type {link_type} is not supported; its frames count as not IP: {frames:,}"
-            for link_type, frames in self._unsupported.items()] + [
-            f"sliced frames whose IP header states no length count only the bytes that were captured: "
-            f"{self._unmeasured:,}"]*(self._unmeasured > 0)
+        odd = {f"link type {link_type} is not supported; its frames count as not IP": frames
+            for link_type, frames in self._unsupported.items()} | {
+            "sliced frames whose IP header states no length count only the bytes that were captured": self._unmeasured,
+            "frames with an impossible time get that of the frame before":                            self._timeless}
+        return [f"{text}: {frames:,}" for text, frames in odd.items() if frames]
 
     def __iter__(self) -> Iterator[Packet]:
         with open_source(self._path) as source:
@@ -67,16 +69,21 @@ class Capture:
             orders = [order for order in "<>" if struct.unpack(f"{order}I", source.head[:4].ljust(4))[0] in _PCAP]
             if not orders and source.head[:4] != _SECTION.to_bytes(4, "big"):
                 raise UsageError(f"{source.label} is not a pcap or pcapng file")
+            last_time = 0
             try:
                 for link_type, time, data, length, is_bad in self._pcap(orders[0]) if orders else self._pcapng():
-                    if not 0 <= time < _LAST_TIME or len(data) > _LONGEST_FRAME:
+                    if len(data) > _LONGEST_FRAME:
                         self._refuse()
+                    if 0 <= time < _LAST_TIME:
+                        last_time = time
+                    else:
+                        self._timeless += 1
                     if (frame := as_ethernet(link_type, data)) is None:
                         self._unsupported[link_type] += 1
                         frame = bytes(60)
                     self.frames      += 1
                     self._unmeasured += length > len(data) and bool(_STATES_NO_LENGTH.match(frame))
-                    yield Packet(time, frame or b"\0", len(frame) + max(length - len(data), 0), is_bad)
+                    yield Packet(last_time, frame or b"\0", len(frame) + max(length - len(data), 0), is_bad)
             except (struct.error, LookupError):
                 self._refuse()
 

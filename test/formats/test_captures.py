@@ -60,6 +60,7 @@ def test_a_pcapngs_sections_times_and_flags(read):
         struct.pack("<HHI", 2, 4, 1 << 24)) + simple
     assert read(data) == [(1000*2**40, b"abc", 1500, False), (101_500_000_000, b"abc", 1500, True),
         (101_500_000_000, b"xy", 60, False)]
+    assert [each.time for each in read(pcapng([1], []) + packet(7) + packet(2**64 - 1))] == [7000, 7000]
 
 
 @pytest.mark.parametrize("form, cut, cause", [
