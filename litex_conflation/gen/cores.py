@@ -221,9 +221,9 @@ class _StandaloneFlowMeter(StandaloneTracker):
     def _add_events(self, settings: Settings) -> None:
         parser      = FlowParser(settings.data_width, settings.flow_key)
         self.parser = ClockDomainsRenamer("event" if settings.event_clk_freq else "sys")(parser)
-        sink, keep  = parser.sink, Signal.like(parser.sink.last_be)
+        sink        = parser.sink
         self._stream("s_axis_t", sink, ("data", "last"), output=False, with_ready=False,
             note="AXI4-Stream of Ethernet frames, without the preamble. The first byte is in the lowest bits.")
-        self._port("s_axis_tkeep", keep, note="The bytes of a frame's last beat: the lowest ones, and at least one.")
+        self._port("s_axis_tkeep", sink.last_be, note="The bytes of a frame's last beat: the lowest, and at least one.")
         self._port("s_axis_tuser", sink.error[0], note="In any beat: the frame is bad. Tie to 0 if unused.")
-        self.comb += [sink.last_be.eq(keep & ~(keep >> 1)), parser.source.connect(self.tracker.sink)]
+        self.comb += parser.source.connect(self.tracker.sink)

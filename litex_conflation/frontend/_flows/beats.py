@@ -55,9 +55,11 @@ class Counting(LiteXModule):
         before      = Mux(seen[_HEADERS_WIDTH:] == 0, seen, 2**_HEADERS_WIDTH)
         self.beat   = step(self, taken, before=before, through=before + size, length=seen + size,
             is_bad=taken.is_bad | was_bad)
+        final       = Signal(lanes) # One bit for the frame's last byte. `last_be` may also have those of the others.
+        self.comb += final.eq(sink.last_be & ~(sink.last_be >> 1))
         self.sync += [
-            size.eq(lanes),
-            [If(sink.last & sink.last_be[n], size.eq(n + 1)) for n in range(lanes)],
+            size.eq(Cat(Cat(final[n] for n in range(lanes) if n + 1 >> bit & 1) != 0 for bit in range(len(size)))),
+            If(~sink.last | (sink.last_be == 0), size.eq(lanes)),
             If(taken.valid & taken.last,
                 seen.eq(0),
                 was_bad.eq(0),
