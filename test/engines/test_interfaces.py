@@ -27,7 +27,7 @@ CONFIG = Config(key_width=4)
 
 def test_every_signal_of_an_engine_is_described():
     engine     = Engine(CONFIG, identity=EngineIdentity("stall", 0))
-    attributes = {name for name in vars(engine) if not name.startswith("_")} | {"description"}
+    attributes = {name for name in vars(engine) if not name.startswith("_")} | {"description", "scan_can_wait"}
     assert attributes == set(re.findall(r"(?m)^ *(\w+)  +[A-Z]", Engine.__doc__))
 
 
