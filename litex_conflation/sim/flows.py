@@ -8,6 +8,7 @@ import logging
 import shutil
 from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,8 @@ def meter_capture(path: FilePath, *, key: FlowKey | None = None, link_rate: floa
         raise UsageError(f"the link's rate must be above 0 and up to {_FASTEST_LINK/1e9:g} Gbit/s, "
             f"not {link_rate/1e9:g}")
     key, notify = key or FlowKey(), notify or logging.getLogger("litex_conflation").warning
-    system      = flow_system(key, capacity=_CAPACITIES[0] if capacity is None else capacity)
+    make_system = partial(flow_system, key, with_stream=True) # Through the page, many flows would take minutes.
+    system      = make_system(capacity=_CAPACITIES[0] if capacity is None else capacity)
     with temporary_spool() as spool:
         wire, capture = WireSpool(spool, _DATA_WIDTH), Capture(path)
         ends, times   = _write_frames(capture, wire, clock=system.event_freq, link_rate=link_rate,
@@ -53,8 +55,7 @@ def meter_capture(path: FilePath, *, key: FlowKey | None = None, link_rate: floa
         for warning in capture.warnings:
             notify(warning)
         if capacity is None:
-            enough = next((each for each in _CAPACITIES if each >= len(ends)), _CAPACITIES[-1])
-            system = flow_system(key, capacity=enough)
+            system = make_system(capacity=next((each for each in _CAPACITIES if each >= len(ends)), _CAPACITIES[-1]))
 
         with Bench(system, spool) as bench:
             if output_dir is not None:
