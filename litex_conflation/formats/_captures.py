@@ -17,6 +17,7 @@ from litex_conflation.formats.text.source import FilePath, open_source
 
 _LONGEST_FRAME = 2**20
 _LONGEST_BLOCK = 2**24
+_BATCH_BYTES   = 2**22
 _LAST_TIME     = 2**63 - 2**32 # In the year 2262.
 
 # A pcap's magic number, with the nanoseconds of its times' unit and the bytes of a record's header.
@@ -155,12 +156,11 @@ def _options(data: bytes, order: str) -> dict[int, bytes]:
     return options
 
 
-def in_batches(packets: Iterator[Packet], *, size: int = 2**22) -> Iterator[list[Packet]]:
-    """Lists of about so many bytes."""
+def in_batches(packets: Iterator[Packet]) -> Iterator[list[Packet]]:
     for first in packets:
         batch, total = [], 0
         for packet in itertools.chain([first], packets):
             batch.append(packet)
-            if (total := total + len(packet.frame) + 128) >= size:
+            if (total := total + len(packet.frame) + 128) >= _BATCH_BYTES:
                 break
         yield batch

@@ -131,12 +131,8 @@ class WideHistogram(Histogram):
 
     def top(self, count: int = 10) -> list[tuple[int, int]]:
         """The highest counts as (key, count), highest first. Among equal counts the lower key comes first."""
-        order = np.argsort(~self._counts, kind="stable")[:max(count, 0)]
+        order = self._highest(count)
         return list(zip(wide.to_integers(self.keys[order]), self._counts[order].tolist(), strict=True))
-
-    def _hottest(self, count: int) -> WideHistogram:
-        """The records of `top`."""
-        return self._part(np.sort(np.argsort(~self._counts, kind="stable")[:count]))
 
     def _between(self, first: int | None, last: int | None) -> WideHistogram:
         _check_ends(first, last, self.key_width if self.info else MAX_WIDE_KEY_WIDTH)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,8 @@ from litex_conflation.formats.snapshots.uhi import CallableCounts, KeyAxis
 from litex_conflation.formats.text.source import FilePath
 
 MAX_DENSE = 2**28
+
+_Self = TypeVar("_Self", bound="Histogram")
 
 
 class Histogram:
@@ -109,13 +111,19 @@ class Histogram:
 
     def top(self, count: int = 10) -> list[tuple[int, int]]:
         """The highest counts as (key, count), highest first. Among equal counts the lower key comes first."""
-        order = np.argsort(~self._counts, kind="stable")[:max(count, 0)]
+        order = self._highest(count)
         return list(zip(self.keys[order].tolist(), self._counts[order].tolist(), strict=True))
 
-    def _hottest(self, count: int) -> Histogram:
+    def _hottest(self: _Self, count: int) -> _Self:
         """A histogram of the keys of `top`."""
-        places = np.sort(np.argsort(~self._counts, kind="stable")[:count])
-        return Histogram(self.keys[places], self._counts[places], info=self.info)
+        return self._part(np.sort(self._highest(count)))
+
+    def _highest(self, count: int) -> np.ndarray:
+        """The places of the keys of `top`, in its order."""
+        return np.argsort(~self._counts, kind="stable")[:max(count, 0)]
+
+    def _part(self, part: slice | np.ndarray) -> Any:
+        return Histogram(self.keys[part], self._counts[part], info=self.info)
 
     def includes(self, other: Histogram) -> bool:
         """Whether no count of `other` is higher than this histogram's."""

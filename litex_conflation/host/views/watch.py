@@ -57,9 +57,13 @@ class Watcher:
         self._rates: deque[float]       = deque(maxlen=_HISTORY)
         self._best: Histogram | None    = None
         self._earlier: Histogram | None = None # The round before's, if that was of the same interval.
-        self._info: SnapshotInfo | None = None
         self._note      = ""
         self._saturated = False # In any interval so far. Otherwise a clear would hide the warning after one round.
+
+    @property
+    def _info(self) -> SnapshotInfo | None:
+        """Of the last snapshot that was read."""
+        return None if self._best is None else self._best.info
 
     def update(self) -> bool:
         """Read the core once. False if there was no snapshot to be had."""
@@ -89,7 +93,7 @@ class Watcher:
                     least      = int(earlier.counts.min()) if earlier and len(earlier) == self._count else 1
                     self._best = snapshot._hottest(self._count, min_count=max(least, 1))
                     self._note = ""
-                self._info, self._earlier = snapshot.info, earlier
+                self._earlier = earlier
         except (BusyError, OvertakenError) as error:
             self._note = str(error)
             return False
